@@ -1,0 +1,44 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
+
+.PHONY: demo test lint peers bench fuzz vm-test wheel clean
+
+demo: .venv/.agent
+	$(BIN)/escort-hil demo
+
+# Live tests mostly wait on real time, so more workers than cores still pays.
+test: lint peers
+	$(BIN)/pytest --numprocesses 4 --dist worksteal
+
+lint: .venv/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+peers: .venv/.agent
+	$(BIN)/python -m escort_hil.programs
+
+bench: .venv/.test peers
+	$(BIN)/python -m benchmarks
+
+fuzz: .venv/.fuzz
+	$(BIN)/python tests/fuzz/run.py
+
+vm-test: .venv/.test
+	$(BIN)/python -m vm
+
+wheel: .venv/.agent
+	$(BIN)/pip wheel --quiet --no-deps --wheel-dir dist .
+
+clean:
+	rm -rf .venv .peers build dist
+
+.venv/.agent: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(INSTALL) --editable .
+	touch $@
+
+.venv/.test .venv/.fuzz: .venv/.%: .venv/.agent
+	$(INSTALL) --editable '.[$*]'
+	touch $@

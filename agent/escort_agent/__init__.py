@@ -1,0 +1,1 @@
+"""Reports an escort vehicle's position to a fleet management system and a V2X radio."""

@@ -1,0 +1,61 @@
+"""What every adapter shares: the arrival clock, the interface, and retrying for ever."""
+
+import asyncio
+import time
+from collections.abc import Awaitable, Callable
+from typing import Protocol, TypeAlias
+
+from escort_agent.events import Event, Link, LinkChanged, Send
+
+Emit: TypeAlias = Callable[[Event], None]
+"""Hands an event to the core. Call it on the event loop's thread only."""
+
+FIRST_RETRY_S = 0.1
+LONGEST_RETRY_S = 1.0
+
+
+def now_ns() -> int:
+    """The raw monotonic clock, which no time daemon steps or slews."""
+    return time.clock_gettime_ns(time.CLOCK_MONOTONIC_RAW)
+
+
+class Adapter(Protocol):
+    async def run(self) -> None:
+        """Work until cancelled. A missing device or peer is reported and retried, not raised."""
+
+
+class Transport(Adapter, Protocol):
+    def send(self, message: Send) -> None:
+        """Never blocks and never raises."""
+
+
+async def keep_open(
+    link: Link,
+    emit: Emit,
+    session: Callable[[Callable[[str], None]], Awaitable[None]],
+    errors: tuple[type[Exception], ...] = (OSError,),
+    explain: Callable[[Exception], str] = str,
+) -> None:
+    """Run `session` again whenever it ends, with capped back-off, and report each change.
+
+    The session calls its argument, with a short description, once it is connected.
+    """
+    delay_s = FIRST_RETRY_S
+    reported: tuple[bool, str] | None = None
+
+    def report(up: bool, detail: str) -> None:
+        nonlocal reported
+        if reported != (up, detail):
+            reported = up, detail
+            emit(LinkChanged(now_ns(), link, up, detail))
+
+    while True:
+        began = time.monotonic()
+        try:
+            await session(lambda detail: report(True, detail))
+            report(False, "closed by the other end")
+        except errors as error:
+            report(False, explain(error) or type(error).__name__)
+        lasted = time.monotonic() - began > 5 * LONGEST_RETRY_S
+        delay_s = FIRST_RETRY_S if lasted else min(2 * delay_s, LONGEST_RETRY_S)
+        await asyncio.sleep(delay_s)

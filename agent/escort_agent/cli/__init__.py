@@ -1,0 +1,1 @@
+"""The escort-agent command."""

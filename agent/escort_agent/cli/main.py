@@ -1,0 +1,36 @@
+"""The entry point. A command's module is imported only when that command is used."""
+
+import importlib
+from typing import Any
+
+import click
+
+from escort_agent.errors import UserError
+
+COMMANDS = ("run", "replay", "init", "doctor", "status", "escort", "validate")
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = getattr(
+            importlib.import_module(f"escort_agent.cli.{cmd_name}"), cmd_name
+        )
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except UserError as error:
+            click.echo(f"escort-agent: {error}", err=True)
+            ctx.exit(error.exit_code)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="escort-agent")
+def main() -> None:
+    """Report an escort vehicle's position to the fleet management system and a V2X radio."""

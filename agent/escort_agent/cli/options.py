@@ -1,0 +1,49 @@
+"""The options that every command takes."""
+
+import functools
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from escort_agent.config.load import blaming, load_config
+
+SYSTEM_CONFIG = Path("/etc/escort-agent/config.toml")
+
+Command = Callable[..., None]
+
+
+def config_options(command: Command) -> Command:
+    """Add --config and --set, as the arguments `path` and `overrides`."""
+    command = click.option(
+        "--set",
+        "overrides",
+        multiple=True,
+        metavar="SECTION.KEY=VALUE",
+        help="Override one key. May be repeated.",
+    )(command)
+    return click.option(
+        "--config", "path", type=click.Path(path_type=Path), metavar="FILE", help="A TOML file."
+    )(command)
+
+
+def with_config(*, system_default: bool) -> Callable[[Command], Command]:
+    """Pass the command a Config as its first argument, and blame the file for any BadValue.
+
+    With `system_default`, the installed service's file stands in for a missing --config.
+    """
+
+    def decorate(command: Command) -> Command:
+        @config_options
+        @functools.wraps(command)
+        def configured(path: Path | None, overrides: tuple[str, ...], **rest: Any) -> None:
+            if path is None and system_default and SYSTEM_CONFIG.parent.exists():
+                path = SYSTEM_CONFIG
+            config = load_config(path, overrides)
+            with blaming(path, overrides):
+                command(config, **rest)
+
+        return configured
+
+    return decorate

@@ -1,0 +1,1 @@
+"""Configuration: one module for each group of sections, and the loader."""

@@ -1,0 +1,7 @@
+"""The [mesh] section."""
+
+from escort_agent.config.keys import Section
+
+
+class MeshConfig(Section, frozen=True):
+    pass

@@ -1,0 +1,1 @@
+"""Open-Autonomy messages and the escort lifecycle."""

@@ -1,0 +1,121 @@
+"""Everything that enters the core (events) and leaves it (actions).
+
+Recordings hold these as they are, so a name here is part of the recording format.
+"""
+
+from typing import Literal, TypeAlias
+
+from msgspec import Struct
+
+Link: TypeAlias = Literal[
+    "gnss", "can", "ntp", "fms", "v2x", "station_file", "mesh", "mpai",
+    "state", "recorder", "control", "http",
+]  # fmt: skip
+
+
+class _Event(Struct, frozen=True, tag=True):
+    at_ns: int
+    """Arrival time on the monotonic clock."""
+
+
+class Tick(_Event, frozen=True):
+    """The time that the core asked to be woken at has come."""
+
+
+class Received(_Event, frozen=True):
+    """One datagram or message, or for the receiver whatever one read returned."""
+
+    link: Link
+    data: bytes
+    peer: str = ""
+    """host:port of a datagram's sender; for NTP, the server as the configuration names it."""
+
+
+class CanFrame(_Event, frozen=True):
+    frame_id: int
+    extended: bool
+    data: bytes
+
+
+class LinkChanged(_Event, frozen=True):
+    link: Link
+    up: bool
+    detail: str = ""
+
+
+class Dropped(_Event, frozen=True):
+    """An adapter threw a message away."""
+
+    link: Link
+    why: str
+    """One of a few fixed snake_case words, because it becomes a metric's label."""
+
+
+class HostClock(_Event, frozen=True):
+    """A reading of the host's wall clock, which is only ever reported."""
+
+    unix_ns: int
+
+
+class StartEscort(_Event, frozen=True):
+    """The driver's request. What it leaves out comes from the configuration."""
+
+    request: int
+    length_m: float | None = None
+    width_m: float | None = None
+    on_road_speed_limit_mps: float | None = None
+    open_area_speed_limit_mps: float | None = None
+
+
+class StopEscort(_Event, frozen=True):
+    request: int
+
+
+Event: TypeAlias = (
+    Tick | Received | CanFrame | LinkChanged | Dropped | HostClock | StartEscort | StopEscort
+)
+
+
+class _Action(Struct, frozen=True, tag=True):
+    pass
+
+
+class Send(_Action, frozen=True):
+    link: Link
+    data: bytes
+    stream: str | None = None
+    """Names a stream of samples, of which only the newest is worth sending; None for a request."""
+    peer: str | None = None
+    """One addressee, written as Received.peer is; None for the link's usual ones."""
+
+
+class SendCan(_Action, frozen=True):
+    frame_id: int
+    extended: bool
+    data: bytes
+
+
+class Save(_Action, frozen=True):
+    """Replace the state file's contents."""
+
+    data: bytes
+
+
+class Reply(_Action, frozen=True):
+    """The answer to a StartEscort or StopEscort."""
+
+    request: int
+    ok: bool
+    text: str
+    escort_id: str | None = None
+
+
+class Note(_Action, frozen=True):
+    """A change of state, for the log."""
+
+    level: Literal["info", "warning", "error"]
+    topic: str
+    text: str
+
+
+Action: TypeAlias = Send | SendCan | Save | Reply | Note

@@ -1,0 +1,1 @@
+"""Location awareness and right-of-way advice between vehicles."""

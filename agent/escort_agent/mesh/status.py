@@ -1,0 +1,23 @@
+"""The mesh's share of the status."""
+
+from typing import Literal, TypeAlias
+
+from msgspec import Struct
+
+Advice: TypeAlias = Literal["clear", "proceed", "give_way"]
+
+
+class NeighbourStatus(Struct, kw_only=True):
+    transmitter_id: str
+    """Text, because a browser cannot hold every 64-bit integer."""
+    vehicle_type: str
+    latitude_deg: float
+    longitude_deg: float
+    advice: Advice = "clear"
+    why: str = ""
+
+
+class MeshStatus(Struct, kw_only=True):
+    advice: Advice = "clear"
+    neighbours: list[NeighbourStatus] = []
+    route_plan: str = "static"

@@ -1,0 +1,1 @@
+"""What people and Prometheus see: metrics, health and the cab display."""

@@ -1,0 +1,1 @@
+"""MPAI AMS-MAS messages: reports out, advisory routes in."""

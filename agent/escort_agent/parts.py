@@ -1,0 +1,87 @@
+"""How a channel plugs into the core: what it may read, and when it is called."""
+
+import hashlib
+import uuid
+from typing import Literal
+
+from msgspec import Struct
+
+from escort_agent.events import Action, Event, Link, Note
+from escort_agent.reasons import Reason
+from escort_agent.state import VehicleState
+from escort_agent.status import Status
+from escort_agent.timescale.leaps import Instant, LeapTable
+
+
+class Zone(Struct, frozen=True):
+    """The protection zone that trails a running escort."""
+
+    length_m: float
+    width_m: float
+
+
+class Context(Struct, kw_only=True):
+    """What the parts share. Each field has one writer, named here if it is not the core."""
+
+    seed: str
+    leaps: LeapTable
+    now_ns: int = 0
+    """The monotonic clock. It never goes back, and means nothing after a restart."""
+    time: Instant | None = None
+    """Now, once a source has said what time it is. Never earlier than the state's time."""
+    state: VehicleState | None = None
+    """The newest state while it is fresh; else None, and `reason` says why."""
+    reason: Reason | None = Reason.NO_DATA
+    links_up: set[Link] = set()
+    station_id: int | None = None
+    """Written by the V2X part."""
+    zone: Zone | None = None
+    """Written by the lifecycle."""
+    advisory_route: tuple[tuple[float, float], ...] | None = None
+    """Latitudes and longitudes that the driver is advised to follow. Written by the MPAI part."""
+    must_save: bool = False
+    """Set by any part whose share of the state file has changed."""
+    dropped: dict[Link, dict[str, int]] = {}
+    actions: list[Action] = []
+
+    def emit(self, action: Action) -> None:
+        self.actions.append(action)
+
+    def note(self, level: Literal["info", "warning", "error"], topic: str, text: str) -> None:
+        self.actions.append(Note(level, topic, text))
+
+    def drop(self, link: Link, why: str) -> None:
+        """Count a refused input. `why` becomes a metric's label, so it is never outside text."""
+        counts = self.dropped.setdefault(link, {})
+        counts[why] = counts.get(why, 0) + 1
+
+    def random_bytes(self, purpose: str, size: int) -> bytes:
+        """Unpredictable from outside, yet the same when a recording is replayed."""
+        return hashlib.shake_128(f"{self.seed}/{self.now_ns}/{purpose}".encode()).digest(size)
+
+    def new_id(self, purpose: str) -> str:
+        return str(uuid.UUID(bytes=self.random_bytes(purpose, 16), version=4))
+
+
+class Part(Struct):
+    """A channel, or another consumer of the core's events.
+
+    A part keeps all that it remembers in its own fields, as types that msgspec can write as JSON
+    and read back. A recording stores the parts that shape an update, and resumes from them.
+    """
+
+    def on_state(self, state: VehicleState, context: Context) -> None:
+        """A new state, at the receiver's rate. Its time is later than the one before."""
+
+    def on_event(self, event: Event, context: Context) -> None:
+        """Any event but a Tick, a CAN frame, and bytes from the receiver or an NTP server."""
+
+    def on_tick(self, context: Context) -> None:
+        """Called when `wake_ns` is due, and when the position is lost."""
+
+    def wake_ns(self) -> int | None:
+        """When on_tick is next needed. After on_tick it must be later than now, or None."""
+        return None
+
+    def report(self, status: Status, context: Context) -> None:
+        """Fill in this part's share of the status, and add to its `degraded` and `alarms`."""

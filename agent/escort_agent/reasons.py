@@ -1,0 +1,46 @@
+"""Why a second passed without an update. Logs, metrics and the display use these names."""
+
+from enum import StrEnum
+
+
+class Reason(StrEnum):
+    NO_DATA = "no_data"
+    NO_FIX = "no_fix"
+    FIX_2D = "fix_2d"
+    NOT_MEASURED = "not_measured"
+    NO_HEIGHT = "no_height"
+    NO_DATE = "no_date"
+    NO_HEADING = "no_heading"
+    SETTLING = "settling"
+    POSITION_JUMP = "position_jump"
+    TIME_JUMP = "time_jump"
+    TIME_UNVERIFIED = "time_unverified"
+    TIME_MISMATCH = "time_mismatch"
+    TIME_ORDER = "time_order"
+    LEAP_AMBIGUOUS = "leap_ambiguous"
+    NO_ESCORT = "no_escort"
+    FMS_DOWN = "fms_down"
+
+    @property
+    def text(self) -> str:
+        return _TEXT[self]
+
+
+_TEXT = {
+    Reason.NO_DATA: "nothing usable is coming from the receiver",
+    Reason.NO_FIX: "the receiver has no fix",
+    Reason.FIX_2D: "the receiver has only a 2D fix",
+    Reason.NOT_MEASURED: "the receiver's position is estimated, manual or simulated",
+    Reason.NO_HEIGHT: "the receiver sends no height (GGA, GNS or PUBX,00)",
+    Reason.NO_DATE: "the receiver sends no date (RMC or ZDA)",
+    Reason.NO_HEADING: "the heading is not known yet",
+    Reason.SETTLING: "waiting for more epochs to confirm the first",
+    Reason.POSITION_JUMP: "the position jumped further than the vehicle can move",
+    Reason.TIME_JUMP: "the receiver's time jumped",
+    Reason.TIME_UNVERIFIED: "no valid reply from a stratum-1 NTP server yet",
+    Reason.TIME_MISMATCH: "the receiver's time and NTP disagree",
+    Reason.TIME_ORDER: "the time is not later than the last one sent",
+    Reason.LEAP_AMBIGUOUS: "the log does not show which side of the leap second this is",
+    Reason.NO_ESCORT: "no escort is running",
+    Reason.FMS_DOWN: "the link to the FMS is down",
+}

@@ -1,0 +1,1 @@
+"""The black box: MCAP recordings of the core's inputs and outputs."""

@@ -1,0 +1,120 @@
+"""A snapshot of the running agent, for metrics, the cab display and `escort-agent status`."""
+
+from enum import StrEnum
+from typing import Literal
+
+from msgspec import Struct, field
+
+from escort_agent.escort.status import EscortStatus
+from escort_agent.events import Link
+from escort_agent.mesh.status import MeshStatus
+from escort_agent.mpai.status import MpaiStatus
+from escort_agent.reasons import Reason
+from escort_agent.state import VehicleState
+
+
+class Degradation(StrEnum):
+    """Something is wrong, and updates go on."""
+
+    NTP_LOST = "ntp_lost"
+    NTP_SMEARING = "ntp_smearing"
+    NTP_FALSE_SERVER = "ntp_false_server"
+    RECEIVER_MISSED_LEAP = "receiver_missed_leap"
+    LEAP_TABLE_EXPIRED = "leap_table_expired"
+    HOST_CLOCK_WRONG = "host_clock_wrong"
+    CAN_SILENT = "can_silent"
+    CAN_CONTRADICTED = "can_contradicted"
+    COASTING = "coasting"
+    HEADING_UNKNOWN = "heading_unknown"
+    STATE_NOT_SAVED = "state_not_saved"
+    STATE_FILE_CORRUPT = "state_file_corrupt"
+    NOT_RECORDING = "not_recording"
+    V2X_DOWN = "v2x_down"
+    CHANNEL_FAILED = "channel_failed"
+
+
+class Alarm(StrEnum):
+    """The driver must act."""
+
+    SPEED_WARNING = "speed_warning"
+    OVERSPEED = "overspeed"
+    REVERSING = "reversing"
+    POSITION_LOST = "position_lost"
+    LINK_LOST = "link_lost"
+
+
+class LinkStatus(Struct):
+    up: bool = False
+    detail: str = ""
+    """Outside text: an error, or what the link is connected to."""
+    losses: int = 0
+    sent: int = 0
+    """Messages handed to the link while it was up."""
+
+
+class GnssStatus(Struct):
+    epochs: int = 0
+    satellites: int | None = None
+    hdop: float | None = None
+    period_s: float | None = None
+    latency_s: float | None = None
+    """From a measurement to the arrival of its first sentence."""
+
+
+class WheelStatus(Struct):
+    speed_mps: float | None
+    scale: float
+    """True speed over the speed that CAN reports."""
+
+
+class ServerStatus(Struct):
+    verdict: str
+    """Either "ok" or the fixed word for why this server is not used."""
+    stratum: int | None = None
+    offset_s: float | None = None
+    """The server's time minus the agent's."""
+
+
+class TimeStatus(Struct, kw_only=True):
+    source: Literal["none", "ntp", "holdover", "gnss"] = "none"
+    error_bound_s: float | None = None
+    ntp_age_s: float | None = None
+    host_offset_s: float | None = None
+    """The agent's time minus the host's wall clock."""
+    servers: dict[str, ServerStatus] = {}
+    tai_minus_utc_s: int | None = None
+    leap_today: int = 0
+    """1 or -1 if this UTC day ends with a leap second."""
+    leap_table_expires_unix_s: int = 0
+    leap_table_source: str = ""
+
+
+class Status(Struct, kw_only=True):
+    equipment_id: str
+    now: str | None = None
+    reason: Reason | None = None
+    """Why no update is being sent; None while they flow."""
+    position_reason: Reason | None = None
+    """Why `state` is None. Unlike `reason`, it is never about the escort or the FMS."""
+    state: VehicleState | None = None
+    state_age_s: float | None = None
+    """Since the newest state was measured, also after it has gone stale."""
+    station_id: int | None = None
+    degraded: list[Degradation] = []
+    alarms: list[Alarm] = []
+    updates_sent: int = 0
+    withheld_s: dict[Reason, int] = {}
+    last_interval_s: float | None = None
+    last_sample_age_s: float | None = None
+    """How old the last update's measurement was when it left."""
+    links: dict[Link, LinkStatus] = {}
+    """The configured links only. NTP is under `time`."""
+    dropped: dict[Link, dict[str, int]] = {}
+    gnss: GnssStatus = field(default_factory=GnssStatus)
+    wheels: WheelStatus | None = None
+    time: TimeStatus = field(default_factory=TimeStatus)
+    escort: EscortStatus = field(default_factory=EscortStatus)
+    mesh: MeshStatus | None = None
+    mpai: MpaiStatus | None = None
+    track: list[tuple[float, float]] = []
+    """Latitudes and longitudes of the driven path, oldest first, at least 2 m apart."""

@@ -1,0 +1,1 @@
+"""Time without gaps or repeats: TAI instants, leap seconds, and the checks on both sources."""

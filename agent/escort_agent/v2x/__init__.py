@@ -1,0 +1,1 @@
+"""ETSI CAMs, their framings and the station id."""

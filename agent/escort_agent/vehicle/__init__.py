@@ -1,0 +1,1 @@
+"""CAN frames to speed, direction and yaw rate."""

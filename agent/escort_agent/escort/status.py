@@ -23,3 +23,11 @@ class EscortStatus(Struct, kw_only=True):
     on_road_speed_limit_mps: float | None = None
     open_area_speed_limit_mps: float | None = None
     trucks: list[TruckStatus] = []
+    detail: str = ""
+    """What the phase is waiting for, or how the escort ended. May quote outside text."""
+    rejected: bool = False
+    """A truck, or the FMS for the fleet, has rejected the escort."""
+    always_streamed_id: str | None = None
+    """The configured escort.id, which is streamed whatever the phase."""
+    others: list["EscortStatus"] = []
+    """Escorts that overlap this one, as when the FMS replaces one with another."""

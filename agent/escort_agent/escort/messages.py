@@ -1,0 +1,99 @@
+"""The Open-Autonomy messages that the agent reads. Unknown fields are ignored.
+
+Only what the lifecycle uses is required, because dropping a truck's rejection over a field that
+nobody reads would be the less safe mistake.
+"""
+
+from typing import Annotated, Literal, TypeAlias
+
+import msgspec
+from msgspec import Meta, Raw, Struct, field
+
+from escort_agent.config.keys import UUID_PATTERN
+
+Uuid: TypeAlias = Annotated[str, Meta(pattern=UUID_PATTERN)]
+"""An escort's id is written into updates unescaped, so it must be exactly this."""
+Id: TypeAlias = Annotated[str, Meta(min_length=1, max_length=64)]
+Positive: TypeAlias = Annotated[float, Meta(gt=0, le=1e6)]
+
+
+class _Payload(Struct, frozen=True, rename="pascal"):
+    pass
+
+
+class ActivateRequest(_Payload, frozen=True):
+    escorter_id: Id
+    escort_id: Uuid
+    length: Positive
+    width: Positive
+    on_road_speed_limit: Positive
+    open_area_speed_limit: Positive
+
+
+class ActivateResponse(_Payload, frozen=True):
+    escort_id: Id
+    status: Literal["Pending", "Activated", "Rejected"]
+    reason: str | None = None
+
+
+class Deactivation(_Payload, frozen=True):
+    """The request and the response have the same shape."""
+
+    escort_id: Id
+
+
+class OutOfSync(_Payload, frozen=True):
+    event_id: Id | None = None  # The specification's own examples leave it out.
+
+
+class SyncRequest(_Payload, frozen=True):
+    request_id: Id
+    escorts: list[ActivateRequest]
+
+
+class RejectedEscort(_Payload, frozen=True):
+    escort_id: Id
+    reason: str | None = None
+
+
+class SyncResponse(_Payload, frozen=True):
+    response_id: Id
+    status: Literal["Activated", "Rejected"]
+    reason: str | None = None
+    rejected_escorts: list[RejectedEscort] | None = None
+
+
+class Equipment(_Payload, frozen=True):
+    equipment_id: Id
+    autonomous: bool = True
+    hid: str | None = field(default=None, name="HID")
+
+
+class FleetDefinition(_Payload, frozen=True):
+    equipment: list[Equipment]
+    ahs_id: Id = field(default="-", name="AHSId")
+
+
+class Message(_Payload, frozen=True):
+    protocol: Literal["Open-Autonomy", "OpenAutonomy", "ISO23725"]
+    version: Literal[1]
+    timestamp: str = ""
+    equipment_id: Id | None = None
+    equipment_ids: list[Id] | None = None
+    activate_escort_request_v1: ActivateRequest | None = None
+    activate_escort_response_v1: ActivateResponse | None = None
+    deactivate_escort_request_v1: Deactivation | None = None
+    deactivate_escort_response_v1: Deactivation | None = None
+    out_of_sync_v1: OutOfSync | None = None
+    sync_active_escorts_request_v1: SyncRequest | None = None
+    sync_active_escorts_response_v1: SyncResponse | None = None
+    fleet_definition_v2: FleetDefinition | None = None
+    escort_position_update_v1: Raw = Raw()
+
+    def equipment(self) -> list[str]:
+        """Whom the message is to or from, in lower case."""
+        ids = (self.equipment_id, *(self.equipment_ids or ()))
+        return list(dict.fromkeys(each.lower() for each in ids if each))
+
+
+DECODER = msgspec.json.Decoder(Message)

@@ -1,0 +1,63 @@
+"""Loads the configured signals from a DBC.
+
+cantools runs in a short-lived child process. Importing it costs 5 MiB, and parsing a large DBC
+tens more, which Python would keep for the life of the service.
+"""
+
+import functools
+import subprocess
+import sys
+from pathlib import Path
+
+import msgspec
+
+from escort_agent.adapters.files import read_text
+from escort_agent.config.can import SHIPPED_DBCS, CanConfig
+from escort_agent.errors import BadValue, UserError
+from escort_agent.resources import shipped
+from escort_agent.vehicle.signals import CanSignals
+
+MAX_BYTES = 8 << 20
+
+
+def load_signals(config: CanConfig) -> CanSignals:
+    """BadValue names the key that is wrong."""
+    path = shipped("dbc") / f"{config.dbc}.dbc" if config.dbc in SHIPPED_DBCS else Path(config.dbc)
+    try:
+        return _compile_in_child(config, read_text(path, MAX_BYTES))
+    except UserError as error:
+        raise BadValue("can.dbc", f'{error}. Use "j1939", "obd2" or a DBC file') from error
+
+
+# A simulation boots the same core many times over.
+@functools.lru_cache(maxsize=4)
+def _compile_in_child(config: CanConfig, text: str) -> CanSignals:
+    child = subprocess.run(
+        [sys.executable, "-P", "-m", __name__],
+        input=msgspec.json.encode((config, text)),
+        capture_output=True,
+        check=False,
+    )
+    if child.returncode:
+        cause = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        raise UserError(f"cantools failed on {config.dbc}: {cause or child.returncode!r:.200}")
+    answer = msgspec.json.decode(child.stdout, type=CanSignals | tuple[str, str])
+    if not isinstance(answer, CanSignals):
+        raise BadValue(*answer)
+    return answer
+
+
+def _child() -> None:
+    from escort_agent.vehicle.compiler import compile_signals
+
+    config, text = msgspec.json.decode(sys.stdin.buffer.read(), type=tuple[CanConfig, str])
+    answer: CanSignals | tuple[str, str]
+    try:
+        answer = compile_signals(config, text)
+    except BadValue as error:
+        answer = error.key, error.problem
+    sys.stdout.buffer.write(msgspec.json.encode(answer))
+
+
+if __name__ == "__main__":
+    _child()

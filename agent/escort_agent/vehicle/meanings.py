@@ -39,11 +39,11 @@ def plain_unit(unit: str) -> str:
     return next((name for name, other in _SPELLINGS.items() if re.fullmatch(other, unit)), unit)
 
 
-def direction_named(name: str) -> int | None:
-    """-1 or 1 for a name such as "Reverse", "GEAR_D" or "2nd"; None for park, neutral or a fault."""
+def direction_named(name: str) -> int:
+    """-1 or 1 for a name such as "Reverse", "GEAR_D" or "2nd"; 0 for park, neutral or a fault."""
     words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
     if any(re.fullmatch(_REVERSE, word) for word in words):
         return -1 if _NEGATION.isdisjoint(words) else 1
     if any(re.fullmatch(_FORWARD, word) for word in words) and _NEGATION.isdisjoint(words):
         return 1
-    return None
+    return 0

@@ -32,7 +32,7 @@ class Wheels(Part):
     signals: CanSignals
     speed: Series = field(default_factory=Series)
     yaw_rate: Series = field(default_factory=Series)
-    directions: dict[str, Series] = {}
+    directions: dict[str, Series] = field(default_factory=dict)
     resolution_mps: float = 0.0
     speed_has_sign: bool = False
     """Known only once it was negative: many signals have room for a sign that they never use."""

@@ -1,0 +1,93 @@
+"""Reads a recording from its start, in bounded memory, as far as it is whole."""
+
+import io
+import struct
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import zstandard
+from mcap.data_stream import ReadDataStream
+from mcap.exceptions import McapError
+from mcap.opcode import Opcode
+from mcap.records import Channel, Chunk, Message, Metadata
+from mcap.stream_reader import breakup_chunk
+
+from escort_agent.adapters.files import open_bytes
+from escort_agent.errors import UserError
+from escort_agent.recording import format
+from escort_agent.recording.format import Record
+
+# Well above the largest chunk that the recorder writes, compressed or not.
+MAX_RECORD_BYTES = 16 << 20
+
+_PREFIX = struct.Struct("<BQ")
+
+
+class Reader:
+    def __init__(self, path: Path, progress: Callable[[int], None] = lambda _: None) -> None:
+        self.path = path
+        self.version = ""
+        """Of the agent that made the recording. Known once a record has been read."""
+        self.broken_at: int | None = None
+        """Where the file turned out to be cut or damaged."""
+        self._progress = progress
+        self._topics: dict[int, str] = {}
+
+    def __iter__(self) -> Iterator[Record]:
+        with open_bytes(self.path) as stream:
+            if not format.MAGIC.startswith(stream.read(len(format.MAGIC))):
+                raise UserError(f"{self.path} is not an MCAP file")
+            offset = len(format.MAGIC)
+            while True:
+                try:
+                    opcode, body = _next_record(stream)
+                    records = self._unpack(opcode, body)
+                except (McapError, ValueError, KeyError, struct.error, zstandard.ZstdError):
+                    self.broken_at = offset
+                    return
+                if opcode == Opcode.DATA_END:
+                    return
+                yield from records
+                offset += _PREFIX.size + len(body)
+                self._progress(offset)
+
+    def _unpack(self, opcode: int, body: bytes) -> list[Record]:
+        fields = ReadDataStream(io.BytesIO(body))
+        if opcode == Opcode.METADATA:
+            self._check_format(Metadata.read(fields))
+        elif opcode in (Opcode.CHUNK, Opcode.MESSAGE) and not self.version:
+            raise UserError(f"{self.path} is an MCAP file, but escort-agent did not record it")
+        elif opcode == Opcode.CHUNK:
+            return self._messages(Chunk.read(fields))
+        elif opcode not in (Opcode.HEADER, Opcode.MESSAGE_INDEX, Opcode.DATA_END):
+            raise ValueError("not a record that the recorder writes")
+        return []
+
+    def _check_format(self, record: Metadata) -> None:
+        if record.name != format.METADATA_NAME:
+            return
+        self.version = ascii(record.metadata["version"][:40])[1:-1]
+        if (found := record.metadata["format"]) != format.FORMAT:
+            raise UserError(
+                f"{self.path} has recording format {found!r:.20}, and this agent reads "
+                f"{format.FORMAT}. Replay it with escort-agent {self.version}"
+            )
+
+    def _messages(self, chunk: Chunk) -> list[Record]:
+        size = max(chunk.uncompressed_size, zstandard.frame_content_size(chunk.data))
+        if chunk.compression != "zstd" or size > MAX_RECORD_BYTES:
+            raise ValueError("not a chunk that the recorder writes")
+        messages = []
+        for record in breakup_chunk(chunk, validate_crc=True):
+            if isinstance(record, Channel):
+                self._topics[record.id] = record.topic
+            elif isinstance(record, Message):
+                messages.append((self._topics[record.channel_id], record.log_time, record.data))
+        return messages
+
+
+def _next_record(stream: io.BufferedReader) -> tuple[int, bytes]:
+    opcode, length = _PREFIX.unpack(stream.read(_PREFIX.size))
+    if length > MAX_RECORD_BYTES or len(body := stream.read(length)) < length:
+        raise ValueError("the record is cut, or its length is damaged")
+    return opcode, body

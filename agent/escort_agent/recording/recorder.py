@@ -1,0 +1,111 @@
+"""The black box: collects events and actions on the event loop, and writes them from a thread."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+from escort_agent.adapters.base import Emit, now_ns
+from escort_agent.config.schema import Config
+from escort_agent.events import Action, Event, LinkChanged
+from escort_agent.recording import format
+from escort_agent.recording.format import Record
+from escort_agent.recording.writer import Folder
+
+# Half of the 2 s that a power cut may cost. The other half is for the disk.
+FLUSH_S = 1.0
+STALL_S = 3.0
+# Each attempt costs a snapshot, and a disk does not mend quickly.
+RETRY_S = 2.0
+MAX_QUEUED_BYTES = 4 << 20
+MAX_FILE_BYTES = 16 << 20
+# So that deleting the oldest file gives up only a small share of the history.
+FILES_AT_LEAST = 8
+# What Python spends on a queued record beyond its message.
+_RECORD_BYTES = 200
+
+
+class Recorder:
+    def __init__(self, config: Config, emit: Emit, snapshot: Callable[[], bytes]) -> None:
+        max_bytes = int(config.recorder.max_mib * (1 << 20))
+        self._path = config.state.path / "recordings"
+        self._folder = Folder(self._path, max_bytes)
+        self._file_bytes = min(max_bytes // FILES_AT_LEAST, MAX_FILE_BYTES)
+        self._file_s = config.recorder.file_seconds
+        self._max_queued_bytes = min(max_bytes * 3 // 4, MAX_QUEUED_BYTES)
+        self._emit = emit
+        self._snapshot = snapshot
+        self._thread = ThreadPoolExecutor(1, "recorder")
+        self._reported: tuple[bool, str] | None = None
+        self._queue: list[Record] = []
+        self._queued_bytes = 0
+        self._at_ns = 0
+        self._began_s = 0.0
+        self._snapshot_due = True
+        # Nothing is missing since the last snapshot. Records after a gap could not be replayed.
+        self._unbroken = False
+
+    def before(self, event: Event) -> None:
+        """Call before the core handles an event, when a snapshot of it is consistent."""
+        self._at_ns = event.at_ns
+        if self._snapshot_due:
+            self._snapshot_due, self._unbroken, self._began_s = False, True, time.monotonic()
+            self._add((format.SNAPSHOT, event.at_ns, self._snapshot()))
+        if self._unbroken:
+            self._add(format.event_record(event))
+
+    def action(self, action: Action) -> None:
+        if self._unbroken:
+            self._add(format.action_record(action, self._at_ns))
+
+    async def run(self) -> None:
+        try:
+            while True:
+                began_s = time.monotonic()
+                try:
+                    await self._flush()
+                except OSError as error:
+                    self._unbroken = False
+                    self._take()
+                    self._report(False, f"cannot write to {self._path}: {error.strerror}")
+                    await asyncio.sleep(RETRY_S)
+                    self._snapshot_due = True
+                await asyncio.sleep(began_s + FLUSH_S - time.monotonic())
+        finally:
+            closing = self._thread.submit(self._folder.finish, self._take())
+            self._thread.shutdown(wait=False)
+            await asyncio.wait([asyncio.wrap_future(closing)], timeout=STALL_S)
+
+    async def _flush(self) -> None:
+        overflowed = not self._unbroken and not self._snapshot_due
+        if overflowed:
+            self._snapshot_due = True
+        elif not self._queue:
+            return
+        writing = asyncio.wrap_future(self._thread.submit(self._folder.write, self._take()))
+        await asyncio.wait([writing], timeout=STALL_S)
+        if not writing.done():
+            self._report(False, f"the disk under {self._path} is not answering")
+        size = await writing
+        if size >= self._file_bytes or time.monotonic() - self._began_s >= self._file_s:
+            self._snapshot_due = True
+        if overflowed:
+            self._report(False, "more came in than could be written, so there is a gap")
+        else:
+            self._report(True, str(self._path))
+
+    def _add(self, record: Record) -> None:
+        self._queued_bytes += len(record[2]) + _RECORD_BYTES
+        if self._queued_bytes > self._max_queued_bytes:
+            self._unbroken = False
+        else:
+            self._queue.append(record)
+
+    def _take(self) -> list[Record]:
+        records, self._queue, self._queued_bytes = self._queue, [], 0
+        return records
+
+    def _report(self, up: bool, detail: str) -> None:
+        if self._reported != (up, detail):
+            self._reported = up, detail
+            self._emit(LinkChanged(now_ns(), "recorder", up, detail))

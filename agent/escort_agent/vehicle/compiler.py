@@ -204,7 +204,6 @@ def _direction(entry: _Entry, reverse_values: tuple[int, ...]) -> Signal:
     count = 1 << min(signal.length, 8)
     first = -count // 2 if signal.is_signed else 0
     raws = [raw for raw in range(first, first + count) if raw <= _largest_raw(entry)]
-    gears = {raw: raw * signal.scale + signal.offset for raw in raws}
     if reverse_values:
         table = dict.fromkeys(raws, 1) | named | dict.fromkeys(reverse_values, -1)
     elif signal.length == 1 and -1 not in named.values():
@@ -212,7 +211,10 @@ def _direction(entry: _Entry, reverse_values: tuple[int, ...]) -> Signal:
     elif -1 in named.values():
         table = ({0: 1, 1: 1} if signal.length == 1 else {}) | named
     else:
-        table = {raw: 1 if gear > 0 else -1 for raw, gear in gears.items() if gear} | named
+        # A gear number, if its range reaches below zero.
+        low, high = signal.minimum or 0, signal.maximum or 0
+        gears = {raw: raw * signal.scale + signal.offset for raw in raws}
+        table = {r: (g > 0) - (g < 0) for r, g in gears.items() if low <= g <= high} | named
     if signal.is_float or -1 not in table.values():
         mend = "List its raw values for reverse in can.reverse_values"
         raise BadValue("can.direction", f"the DBC names no reverse for {entry.name}. {mend}")

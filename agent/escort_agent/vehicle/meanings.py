@@ -29,6 +29,7 @@ _SPELLINGS = {
 
 _REVERSE = r"r\d*|rev|reverse\d*|reversing|backwards?|back|rückwärts|rueckwaerts"
 _FORWARD = r"[dlsbmf]\d*|\d+(st|nd|rd|th)?|drive|forwards?|fwd|low|sport|manual|vorwärts|vorwaerts"
+_FAULT = {"error", "fault", "invalid", "reserved", "unknown", "available", "sna", "init"}
 _NEGATION = {"no", "not", "off", "inactive"}
 
 
@@ -42,6 +43,8 @@ def plain_unit(unit: str) -> str:
 def direction_named(name: str) -> int:
     """-1 or 1 for a name such as "Reverse", "GEAR_D" or "2nd"; 0 for park, neutral or a fault."""
     words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+    if _FAULT.intersection(words):
+        return 0
     if any(re.fullmatch(_REVERSE, word) for word in words):
         return -1 if _NEGATION.isdisjoint(words) else 1
     if any(re.fullmatch(_FORWARD, word) for word in words) and _NEGATION.isdisjoint(words):

@@ -1,0 +1,52 @@
+"""The V2X radio: its UDP socket, and the file that holds its station id."""
+
+import asyncio
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+from escort_agent.adapters.base import Emit, Transport, keep_open, now_ns
+from escort_agent.adapters.files import open_text
+from escort_agent.adapters.udp import Udp
+from escort_agent.config.v2x import MAX_STATION_ID, V2xConfig
+from escort_agent.errors import UserError
+from escort_agent.events import Received
+
+_POLL_S = 0.25
+_MAX_CHARACTERS = 256
+
+
+def read_station_id(path: Path) -> int:
+    with open_text(path) as file:
+        text = file.read(_MAX_CHARACTERS).strip()
+    if re.fullmatch(r"[0-9]+|0[xX][0-9a-fA-F]+", text):
+        station_id = int(text, 10 if text.isdigit() else 16)
+        if station_id <= MAX_STATION_ID:
+            return station_id
+    raise UserError(f"{path} holds no station id. Write one number from 0 to {MAX_STATION_ID}")
+
+
+class _RadioWithFile(Udp):
+    def __init__(self, config: V2xConfig, path: Path, emit: Emit) -> None:
+        super().__init__("v2x", emit, None, [config.radio()], sole_peer=True)
+        self._path = path
+
+    async def run(self) -> None:
+        following = keep_open("station_file", self._emit, self._follow, (OSError, UserError))
+        await asyncio.gather(super().run(), following)
+
+    async def _follow(self, connected: Callable[[str], None]) -> None:
+        known = None
+        while True:
+            station_id = await asyncio.to_thread(read_station_id, self._path)
+            connected(str(self._path))
+            if station_id != known:
+                known = station_id
+                self._emit(Received(now_ns(), "station_file", b"%d" % station_id))
+            await asyncio.sleep(_POLL_S)
+
+
+def open_radio(config: V2xConfig, emit: Emit) -> Transport:
+    if config.station_id_file:
+        return _RadioWithFile(config, Path(config.station_id_file), emit)
+    return Udp("v2x", emit, config.echo(), [config.radio()], sole_peer=True)

@@ -15,9 +15,18 @@ class NeighbourStatus(Struct, kw_only=True):
     longitude_deg: float
     advice: Advice = "clear"
     why: str = ""
+    map_outdated: bool = False
 
 
 class MeshStatus(Struct, kw_only=True):
     advice: Advice = "clear"
     neighbours: list[NeighbourStatus] = []
+    """The most pressing first."""
     route_plan: str = "static"
+    """static, offroute, route_<id> or waypoints."""
+    routes: list[str] = []
+    """The ids of the routes that are valid now."""
+    blockages: list[tuple[float, float]] = []
+    """Latitudes and longitudes."""
+    map_outdated: bool = False
+    """A neighbour knows a route that this vehicle does not."""

@@ -1,0 +1,118 @@
+"""Keeps the route map the same on every node, and this vehicle's blockages on it true."""
+
+from collections.abc import Sequence
+
+from msgspec.structs import replace
+
+from escort_agent.config.mesh import MeshConfig
+from escort_agent.events import Send
+from escort_agent.mesh.lines import Plane, Road
+from escort_agent.mesh.messages import MAX_BLOCKAGES, Blockage, LocationAwareness, RouteUpdate
+from escort_agent.mesh.neighbour import Neighbour
+from escort_agent.mesh.routes import Route, RouteMap, route_id_in
+from escort_agent.mesh.wire import Wire
+from escort_agent.parts import Context
+from escort_agent.units import ns
+
+# A vehicle further than this from a route's line has pulled over.
+_BLOCKING_M = Road.HALF_WIDTH_M / 2
+
+
+class Gossip:
+    def __init__(self, config: MeshConfig, routes: RouteMap, wire: Wire) -> None:
+        self._config, self._routes, self._wire = config, routes, wire
+        self._standing_since_ns: int | None = None
+        self._repairs = 0
+
+    def on_update(self, update: RouteUpdate, context: Context) -> None:
+        if self._routes.is_news(update):
+            route = Route.of(update)
+            if why := self._routes.refusal(route):
+                context.drop("mesh", why)
+            else:
+                self._publish(route, context)
+
+    def is_behind(self, packet: LocationAwareness) -> bool:
+        """Whether the packet's sender has an outdated map."""
+        lower = packet.map_revision is not None and packet.map_revision < self._routes.revision
+        return lower or route_id_in(packet.route_plan) in self._routes.retired
+
+    def is_ahead(self, packet: LocationAwareness) -> bool:
+        route_id, routes = route_id_in(packet.route_plan), self._routes
+        unknown = route_id and route_id not in routes.by_id and not self.is_behind(packet)
+        return bool(unknown) or (packet.map_revision or 0) > routes.revision
+
+    def repair(self, neighbours: Sequence[Neighbour], context: Context) -> None:
+        """Send one route to one neighbour whose map differs. Successive calls take turns."""
+        needs = [(n, routes) for n in neighbours if (routes := self._may_lack(n.packet))]
+        if needs:
+            self._repairs += 1
+            lap, turn = divmod(self._repairs, len(needs))
+            neighbour, routes = needs[turn]
+            self._send(routes[lap % len(routes)], neighbour.address, context)
+
+    def mind_blockage(self, own: LocationAwareness, context: Context) -> None:
+        """Revise one route, if it lacks this vehicle's blockage or has one that it has left.
+
+        This compares instead of remembering, so it also mends a lost race or a restart.
+        """
+        if own.route_plan != "static":
+            self._standing_since_ns = None
+        elif self._standing_since_ns is None:
+            self._standing_since_ns = context.now_ns
+        since_ns = self._standing_since_ns
+        long = since_ns is not None and context.now_ns - since_ns >= ns(
+            self._config.blockage_seconds
+        )
+        for route in self._routes.by_name.values():
+            blockages = _true_blockages(route, own, long)
+            if blockages != route.blockages:
+                revision = route.revision + 1
+                id_ = f"{route.name}.{revision}.{own.transmitter_id:x}"
+                self._publish(
+                    replace(route, revision=revision, id=id_, blockages=blockages), context
+                )
+                return
+
+    def _may_lack(self, packet: LocationAwareness) -> list[Route]:
+        if name := self._routes.retired.get(route_id_in(packet.route_plan) or ""):
+            return [self._routes.by_name[name]]
+        return [] if packet.map_digest in (None, self._routes.digest) else self._routes.revised
+
+    def _publish(self, route: Route, context: Context) -> None:
+        self._routes.put(route)
+        condition = "closed" if not route.road else "blocked" if route.blockages else "open"
+        context.note("info", "mesh routes", f"route {route.name} is now {route.id}, {condition}")
+        self._send(route, None, context)
+
+    def _send(self, route: Route, address: str | None, context: Context) -> None:
+        assert context.time is not None
+        update = RouteUpdate(
+            message_id=self._wire.new_id(context),
+            time_stamp=context.leaps.format(context.time),
+            transmitter_id=self._wire.transmitter_id,
+            route=route.name,
+            revision=route.revision,
+            route_id=route.id,
+            waypoints=route.road.points() if route.road else (),
+            blockages=route.blockages,
+        )
+        context.emit(Send("mesh", self._wire.write(update), peer=address))
+
+
+def _true_blockages(route: Route, own: LocationAwareness, stood_long: bool) -> tuple[Blockage, ...]:
+    kept = tuple(
+        blockage
+        for blockage in route.blockages
+        if blockage.transmitter_id != own.transmitter_id
+        or abs(Plane(own.location).place(blockage.location)) < Road.HALF_WIDTH_M
+    )
+    if (
+        stood_long
+        and route.road
+        and len(kept) < MAX_BLOCKAGES
+        and all(blockage.transmitter_id != own.transmitter_id for blockage in kept)
+        and route.road.locate(own.location, _BLOCKING_M) is not None
+    ):
+        return *kept, Blockage(own.location, own.transmitter_id)
+    return kept

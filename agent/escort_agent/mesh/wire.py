@@ -1,0 +1,88 @@
+"""Messages to and from datagrams: the site key, and the checks on what comes in."""
+
+import hmac
+
+import msgspec
+
+from escort_agent import inbound
+from escort_agent.mesh.messages import Message, Poll, PollReply
+from escort_agent.parts import Context
+from escort_agent.timescale.leaps import Instant
+from escort_agent.units import SECOND
+
+MAX_AGE_NS = 5 * SECOND
+MAX_AHEAD_NS = SECOND
+MAX_SENDERS = 1024
+# An id is remembered for as long as its message could pass as fresh.
+_MEMORY_NS = MAX_AGE_NS + MAX_AHEAD_NS
+MAX_REMEMBERED = 120  # 20 a second; a negotiating node sends about 5
+
+_MAC_BYTES = len(',"Mac":""}') + 64
+_DECODER: msgspec.json.Decoder[Message] = msgspec.json.Decoder(Message)
+
+
+class Wire:
+    def __init__(self, transmitter_id: int, key: bytes | None) -> None:
+        self.transmitter_id, self._key = transmitter_id, key
+        self._run = ""
+        self._sent = 0
+        self._seen: dict[int, dict[str, int]] = {}
+        """When each sender's message ids arrived. Both levels are in order of arrival."""
+
+    def new_id(self, context: Context) -> str:
+        self._run = self._run or context.random_bytes(f"mesh {self.transmitter_id}", 8).hex()
+        self._sent += 1
+        return f"{self._run}-{self._sent}"
+
+    def write(self, message: Message) -> bytes:
+        data = msgspec.json.encode(message)
+        return _with_mac(data[:-1], self._key) if self._key else data
+
+    def read(self, data: bytes, context: Context) -> tuple[Message, Instant] | None:
+        """The message and its time, or None once the reason for refusing it has been counted."""
+        assert context.time is not None
+        if self._key and not hmac.compare_digest(data, _with_mac(data[:-_MAC_BYTES], self._key)):
+            context.drop("mesh", "unauthenticated")
+            return None
+        message = inbound.decode(data, _DECODER, "mesh", context)
+        if message is None or (self._run and message.message_id.startswith(self._run)):
+            return None  # A broadcast comes back to its sender, which is no fault.
+        try:
+            time = context.leaps.parse(message.time_stamp)
+        except ValueError:
+            context.drop("mesh", "malformed")
+            return None
+        if why := self._refusal(message, context.time - time, context.now_ns):
+            context.drop("mesh", why)
+            return None
+        return message, time
+
+    def _refusal(self, message: Message, age_ns: int, now_ns: int) -> str | None:
+        if not -MAX_AHEAD_NS <= age_ns <= MAX_AGE_NS:
+            return "stale"
+        if message.transmitter_id == self.transmitter_id:
+            return "duplicate_id"
+        if isinstance(message, Poll | PollReply) and message.to != self.transmitter_id:
+            return "misaddressed"
+        return self._remember(message.transmitter_id, message.message_id, now_ns)
+
+    def _remember(self, sender: int, message_id: str, now_ns: int) -> str | None:
+        if sender not in self._seen and len(self._seen) >= MAX_SENDERS:
+            quietest = next(iter(self._seen))
+            if now_ns - max(self._seen[quietest].values()) <= _MEMORY_NS:
+                return "flood"
+            del self._seen[quietest]
+        ids = self._seen.get(sender, {})
+        ids = {seen: at_ns for seen, at_ns in ids.items() if now_ns - at_ns <= _MEMORY_NS}
+        if message_id in ids:
+            return "replayed"
+        if len(ids) >= MAX_REMEMBERED:
+            return "flood"
+        self._seen.pop(sender, None)
+        self._seen[sender] = ids | {message_id: now_ns}
+        return None
+
+
+def _with_mac(head: bytes, key: bytes) -> bytes:
+    """Close a JSON object with a last property that authenticates every byte before it."""
+    return b'%s,"Mac":"%s"}' % (head, hmac.digest(key, head, "sha256").hex().encode())

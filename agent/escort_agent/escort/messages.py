@@ -17,11 +17,11 @@ Id: TypeAlias = Annotated[str, Meta(min_length=1, max_length=64)]
 Positive: TypeAlias = Annotated[float, Meta(gt=0, le=1e6)]
 
 
-class _Payload(Struct, frozen=True, rename="pascal"):
-    pass
+class Payload(Struct, frozen=True, rename="pascal"):
+    """A JSON object whose keys are its fields' names in PascalCase."""
 
 
-class ActivateRequest(_Payload, frozen=True):
+class ActivateRequest(Payload, frozen=True):
     escorter_id: Id
     escort_id: Uuid
     length: Positive
@@ -30,51 +30,61 @@ class ActivateRequest(_Payload, frozen=True):
     open_area_speed_limit: Positive
 
 
-class ActivateResponse(_Payload, frozen=True):
-    escort_id: Id
+class ActivateResponse(Payload, frozen=True):
+    """The answer of the truck in the header, or under the vehicle's id of the whole fleet."""
+
+    escort_id: Uuid
     status: Literal["Pending", "Activated", "Rejected"]
     reason: str | None = None
 
 
-class Deactivation(_Payload, frozen=True):
-    """The request and the response have the same shape."""
+class Deactivation(Payload, frozen=True):
+    """Asks that an escort be retired, or says that it has been."""
 
-    escort_id: Id
+    escort_id: Uuid
 
 
-class OutOfSync(_Payload, frozen=True):
+class OutOfSync(Payload, frozen=True):
+    """The truck in the header may have forgotten its escorts."""
+
     event_id: Id | None = None  # The specification's own examples leave it out.
 
 
-class SyncRequest(_Payload, frozen=True):
+class SyncRequest(Payload, frozen=True):
+    """Every active escort, for the truck in the header."""
+
     request_id: Id
     escorts: list[ActivateRequest]
 
 
-class RejectedEscort(_Payload, frozen=True):
+class RejectedEscort(Payload, frozen=True):
     escort_id: Id
     reason: str | None = None
 
 
-class SyncResponse(_Payload, frozen=True):
+class SyncResponse(Payload, frozen=True):
+    """Whether the truck took up the escorts of the request with this id."""
+
     response_id: Id
     status: Literal["Activated", "Rejected"]
     reason: str | None = None
     rejected_escorts: list[RejectedEscort] | None = None
 
 
-class Equipment(_Payload, frozen=True):
+class Equipment(Payload, frozen=True):
     equipment_id: Id
     autonomous: bool = True
     hid: str | None = field(default=None, name="HID")
 
 
-class FleetDefinition(_Payload, frozen=True):
+class FleetDefinition(Payload, frozen=True):
+    """All the equipment of one haulage system. It replaces that system's earlier list."""
+
     equipment: list[Equipment]
     ahs_id: Id = field(default="-", name="AHSId")
 
 
-class Message(_Payload, frozen=True):
+class Message(Payload, frozen=True):
     protocol: Literal["Open-Autonomy", "OpenAutonomy", "ISO23725"]
     version: Literal[1]
     timestamp: str = ""

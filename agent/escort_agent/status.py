@@ -92,6 +92,8 @@ class TimeStatus(Struct, kw_only=True):
 class Status(Struct, kw_only=True):
     equipment_id: str
     now: str | None = None
+    handled_ns: int = 0
+    """The monotonic time of the last event that the core handled."""
     reason: Reason | None = None
     """Why no update is being sent; None while they flow."""
     position_reason: Reason | None = None

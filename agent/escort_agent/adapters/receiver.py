@@ -1,0 +1,132 @@
+"""The receiver's bytes: from a serial port, a TCP server, or gpsd's raw NMEA watch."""
+
+import asyncio
+import errno
+import os
+import socket
+import termios
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import cycle
+
+import serial
+
+from escort_agent.adapters.base import Emit, keep_open, now_ns
+from escort_agent.config.sources import GnssConfig
+from escort_agent.events import Received
+from escort_agent.gnss.framing import Framer
+
+BAUD_RATES = (115200, 9600, 38400, 4800, 460800, 230400, 57600, 19200, 921600)
+"""The commonest first."""
+
+_BAUD_TRIAL_S = 1.3  # a whole cycle of a 1 Hz receiver
+_SILENCE_S = 5.0
+_CONNECT_S = 3.0
+_GPSD_WATCH = b'?WATCH={"enable":true,"nmea":true};\n'
+_MEND = {
+    errno.ENOENT: "no such device. Is the receiver plugged in?",
+    errno.EACCES: "permission denied. Add the agent's user to the device's group, usually dialout",
+    errno.EBUSY: "another program has it open. If that is gpsd, use gpsd://127.0.0.1",
+    errno.EAGAIN: "another program has it open. If that is gpsd, use gpsd://127.0.0.1",
+    errno.ECONNREFUSED: "connection refused",
+}
+
+
+class _Stream:
+    """Reads an open descriptor in bulk, as soon as it has anything."""
+
+    def __init__(self, descriptor: int, on_data: Callable[[bytes], None]) -> None:
+        self._descriptor, self._on_data = descriptor, on_data
+        self._loop = asyncio.get_running_loop()
+        self._failed: asyncio.Future[OSError] = self._loop.create_future()
+
+    @contextmanager
+    def reading(self) -> Iterator["_Stream"]:
+        self._loop.add_reader(self._descriptor, self._read)
+        try:
+            yield self
+        finally:
+            self._loop.remove_reader(self._descriptor)
+
+    async def wait(self, seconds: float) -> None:
+        """Raises as soon as the stream ends."""
+        await asyncio.wait([self._failed], timeout=seconds)
+        if self._failed.done():
+            raise self._failed.result()
+
+    def _read(self) -> None:
+        try:
+            data = os.read(self._descriptor, 4096)
+            if not data:
+                raise ConnectionError("unplugged or closed")
+        except BlockingIOError:
+            return
+        except OSError as error:
+            self._loop.remove_reader(self._descriptor)
+            self._failed.set_result(error)
+        else:
+            self._on_data(data)
+
+
+class Receiver:
+    def __init__(self, config: GnssConfig, emit: Emit) -> None:
+        self._config, self._emit = config, emit
+        self._baud_rates = cycle(BAUD_RATES if config.baud == "auto" else [config.baud])
+        self._baud = next(self._baud_rates)
+        self._heard = False
+        self._framer: Framer | None = None
+
+    async def run(self) -> None:
+        session = self._network if self._config.network() else self._serial
+        await keep_open(
+            "gnss", self._emit, session, (OSError, termios.error, ValueError), self._explain
+        )
+
+    def _explain(self, error: Exception) -> str:
+        number = getattr(error, "errno", None) or 0
+        return f"{self._config.port}: {_MEND.get(number) or str(error) or 'timed out'}"
+
+    def _on_data(self, data: bytes) -> None:
+        self._emit(Received(now_ns(), "gnss", data))
+        if not self._heard:
+            # At a wrong speed there are bytes too, so only a whole sentence proves the speed.
+            self._heard = self._framer is None or bool(self._framer.feed(data))
+
+    async def _hears(self, stream: _Stream, seconds: float) -> bool:
+        self._heard = False
+        self._framer = Framer() if self._config.baud == "auto" else None
+        await stream.wait(seconds)
+        return self._heard
+
+    async def _serial(self, connected: Callable[[str], None]) -> None:
+        with (
+            serial.Serial(self._config.port, self._baud, timeout=0, exclusive=True) as port,
+            _Stream(port.fileno(), self._on_data).reading() as stream,
+        ):
+            if self._config.baud == "auto":
+                await self._find_baud(port, stream)
+            connected(f"{self._config.port} at {self._baud} baud")
+            await self._until_silent(stream)
+
+    async def _find_baud(self, port: serial.Serial, stream: _Stream) -> None:
+        for _ in BAUD_RATES:
+            if await self._hears(stream, _BAUD_TRIAL_S):
+                return
+            port.baudrate = self._baud = next(self._baud_rates)
+        raise OSError("no NMEA at any usual speed. Set the receiver to send GGA and RMC")
+
+    async def _network(self, connected: Callable[[str], None]) -> None:
+        scheme, host, port = self._config.network() or ("", "", 0)
+        with await asyncio.to_thread(socket.create_connection, (host, port), _CONNECT_S) as link:
+            if scheme == "gpsd":
+                link.sendall(_GPSD_WATCH)
+            link.setblocking(False)
+            with _Stream(link.fileno(), self._on_data).reading() as stream:
+                connected(self._config.port or "")
+                await self._until_silent(stream)
+
+    async def _until_silent(self, stream: _Stream) -> None:
+        """Silence may be all that shows of a device or server that is gone, so it is reopened."""
+        while await self._hears(stream, _SILENCE_S):
+            pass
+        raise OSError(f"nothing heard for {_SILENCE_S:g} s")

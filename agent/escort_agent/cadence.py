@@ -1,0 +1,68 @@
+"""Picks one state a second, in step with the receiver.
+
+The state for each slot leaves the moment that it exists. Live, two more rules keep the interval
+between departures within 100 ms of a second. If a fast receiver misses the slot's epoch, the one
+before it stands in. If one epoch came late, the next waits a little.
+"""
+
+from msgspec import Struct
+
+from escort_agent.state import VehicleState
+from escort_agent.timescale.leaps import Instant
+from escort_agent.units import MILLISECOND, SECOND
+
+_TOLERANCE_NS = 100 * MILLISECOND
+_SHORTEST_INTERVAL_NS = 920 * MILLISECOND
+_LONGEST_INTERVAL_NS = 1080 * MILLISECOND
+_GRACE_NS = 60 * MILLISECOND
+_STAND_IN_AGE_NS = 500 * MILLISECOND
+_LONGEST_ANCHOR_WAIT_NS = 2 * SECOND
+
+
+class Cadence(Struct):
+    live: bool
+    slot: Instant | None = None
+    """The measurement time that is to be sent next."""
+    sent_ns: int = 0
+    unanchored_since: Instant | None = None
+    held: VehicleState | None = None
+    held_is_stand_in: bool = False
+    wake_ns: int | None = None
+
+    def offer(self, state: VehicleState, period_ns: int, anchor: bool, now_ns: int) -> None:
+        """Afterwards `wake_ns` says when to `take` a state, which may be now."""
+        early_ns = None if self.slot is None else self.slot - state.time
+        if early_ns is None or not -_STAND_IN_AGE_NS <= early_ns <= SECOND:
+            if self.held and not self.held_is_stand_in:
+                return
+            if not self._may_lock(state, anchor):
+                return
+        elif early_ns > min(period_ns // 2, _TOLERANCE_NS):
+            if self.live and early_ns <= _STAND_IN_AGE_NS:
+                due_ns = min(now_ns + early_ns + _GRACE_NS, self.sent_ns + _LONGEST_INTERVAL_NS)
+                self._hold(state, due_ns, stand_in=True)
+            return
+        elif self.held and not self.held_is_stand_in:
+            return
+        self._hold(state, now_ns, stand_in=False)
+
+    def cancel(self) -> None:
+        self.held = self.wake_ns = None
+
+    def take(self, now_ns: int) -> VehicleState:
+        state = self.held
+        assert state is not None
+        self.slot = (self.slot if self.held_is_stand_in and self.slot else state.time) + SECOND
+        self.sent_ns, self.unanchored_since = now_ns, None
+        self.cancel()
+        return state
+
+    def _hold(self, state: VehicleState, due_ns: int, stand_in: bool) -> None:
+        if self.live and self.slot is not None:
+            due_ns = max(due_ns, self.sent_ns + _SHORTEST_INTERVAL_NS)
+        self.held, self.held_is_stand_in, self.wake_ns = state, stand_in, due_ns
+
+    def _may_lock(self, state: VehicleState, anchor: bool) -> bool:
+        if self.unanchored_since is None:
+            self.unanchored_since = state.time
+        return anchor or abs(state.time - self.unanchored_since) >= _LONGEST_ANCHOR_WAIT_NS

@@ -1,0 +1,269 @@
+"""Events in, actions out. There is no socket, thread or clock here or in anything that it calls.
+
+`run`, `replay` and the simulated bench all drive this one class.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import msgspec
+
+from escort_agent.escort.update import position_update
+from escort_agent.events import (
+    Action,
+    CanFrame,
+    Dropped,
+    Event,
+    HostClock,
+    LinkChanged,
+    Received,
+    Save,
+    Send,
+    Tick,
+)
+from escort_agent.gnss.epoch import Epoch
+from escort_agent.memory import Memory
+from escort_agent.parts import Part
+from escort_agent.reasons import Reason
+from escort_agent.state import VehicleState
+from escort_agent.status import Degradation, Status
+from escort_agent.timescale.leaps import Instant
+from escort_agent.units import SECOND
+
+_IDLE_SAVE_EVERY_S = 5
+
+
+class Core:
+    def __init__(self, memory: Memory, advisers: Sequence[Part] = ()) -> None:
+        """`advisers` run after everything else, and cannot alter or stop an update."""
+        self.memory = memory
+        self.context = memory.context
+        self._parts: list[Part] = [memory.lifecycle, *filter(None, [memory.v2x])]
+        self._advisers = list(advisers)
+        self._adviser_failed = False
+        self.wake_ns = self._next_wake_ns()
+        """When the core next needs a Tick."""
+
+    @classmethod
+    def resume(cls, snapshot: bytes) -> "Core":
+        return cls(msgspec.json.decode(snapshot, type=Memory))
+
+    def snapshot(self) -> bytes:
+        return msgspec.json.encode(self.memory)
+
+    def handle(self, event: Event) -> Iterator[Action]:
+        """Each action is yielded as soon as it is known, so an update waits for nothing else."""
+        memory, context = self.memory, self.context
+        self._advance(event.at_ns)
+        if isinstance(event, CanFrame):
+            if wheels := memory.positioning.wheels:
+                wheels.on_frame(event, context)
+            if not context.actions and context.now_ns < self.wake_ns:
+                return
+        elif isinstance(event, Received) and event.link == "gnss":
+            for epoch in memory.assembler.feed(event.data, event.at_ns):
+                yield from self._on_live_epoch(epoch)
+        elif not isinstance(event, Tick):
+            self._on_other(event)
+        yield from self._finish()
+
+    def handle_logged(self, epoch: Epoch, time: Instant | Reason) -> Iterator[Action]:
+        """An epoch from a log, whose reader has settled its time."""
+        if not isinstance(time, Reason):
+            self._advance(time)
+        yield from self._on_epoch(epoch, time, 0)
+        yield from self._finish()
+
+    def status(self) -> Status:
+        memory, context = self.memory, self.context
+        status = Status(
+            equipment_id=memory.config.equipment_id,
+            now=None if context.time is None else context.leaps.format(context.time),
+            handled_ns=context.now_ns,
+            reason=self._reason(),
+            position_reason=context.reason,
+            state=context.state,
+            station_id=context.station_id,
+            dropped={link: dict(counts) for link, counts in context.dropped.items()},
+        )
+        if bad_checksums := memory.assembler.framer.bad_checksums:
+            status.dropped.setdefault("gnss", {})["bad_checksum"] = bad_checksums
+        memory.ledger.report(status)
+        memory.links.report(status)
+        for part in (memory.timekeeper, memory.positioning, *self._parts):
+            if part:
+                part.report(status, context)
+        self._advise(lambda adviser: adviser.report(status, context))
+        status.degraded += [Degradation.STATE_FILE_CORRUPT] * memory.state_file_corrupt
+        status.degraded += [Degradation.CHANNEL_FAILED] * self._adviser_failed
+        return status
+
+    def _advance(self, at_ns: int) -> None:
+        context, timekeeper = self.context, self.memory.timekeeper
+        context.now_ns = now_ns = max(context.now_ns, at_ns)
+        offset_ns = timekeeper.clock.offset_ns if timekeeper else 0
+        if offset_ns is not None:
+            state = context.state
+            context.time = max(now_ns + offset_ns, state.time) if state else now_ns + offset_ns
+
+    def _on_other(self, event: Event) -> None:
+        memory, context = self.memory, self.context
+        if isinstance(event, Received) and event.link == "ntp":
+            if memory.timekeeper:
+                memory.timekeeper.clock.on_reply(event.peer, event.data, context)
+                self._advance(event.at_ns)
+            return
+        if isinstance(event, HostClock) and memory.timekeeper:
+            memory.timekeeper.host = event
+        elif isinstance(event, LinkChanged):
+            memory.links.on_change(event, context)
+        elif isinstance(event, Dropped):
+            context.drop(event.link, event.why)
+        for part in self._parts:
+            part.on_event(event, context)
+        self._advise(lambda adviser: adviser.on_event(event, context))
+
+    def _on_live_epoch(self, epoch: Epoch) -> Iterator[Action]:
+        timekeeper = self.memory.timekeeper
+        assert timekeeper is not None
+        if isinstance(epoch.fix, Reason) and epoch.fix is not Reason.NO_HEIGHT:
+            # Without a fix, a receiver's date and time can be anything.
+            return self._on_epoch(epoch, epoch.fix, 0)
+        time = timekeeper.arrivals.place(epoch, timekeeper.clock, self.context)
+        return self._on_epoch(epoch, time, timekeeper.clock.offset_ns or 0)
+
+    def _on_epoch(self, epoch: Epoch, time: Instant | Reason, offset_ns: int) -> Iterator[Action]:
+        had_state = self.context.state is not None
+        state = self.memory.positioning.on_epoch(epoch, time, offset_ns, self.context)
+        return self._publish(state, epoch.anchor, had_state)
+
+    def _publish(
+        self, state: VehicleState | None, anchor: bool, had_state: bool
+    ) -> Iterator[Action]:
+        memory, context = self.memory, self.context
+        self._advance(context.now_ns)
+        if state is None:
+            if had_state and context.state is None:
+                self._on_position_lost()
+            return
+        if memory.v2x:
+            memory.v2x.before_update(context)
+        memory.cadence.offer(state, memory.positioning.period_ns, anchor, context.now_ns)
+        if self._is_due(memory.cadence.wake_ns):
+            yield from self._send_sample(state)
+        else:
+            self._show_parts(state)
+        if self._advisers:
+            yield from self._drain()
+            self._advise(lambda adviser: adviser.on_state(state, context))
+
+    def _on_position_lost(self) -> None:
+        # One wild position casts no doubt on the one before it, which may still stand in.
+        if self.context.reason is not Reason.POSITION_JUMP:
+            self.memory.cadence.cancel()
+        for part in self._parts:
+            part.on_tick(self.context)
+        self._advise(lambda adviser: adviser.on_tick(self.context))
+
+    def _show_parts(self, state: VehicleState) -> None:
+        for part in self._parts:
+            part.on_state(state, self.context)
+
+    def _send_sample(self, unseen: VehicleState | None) -> Iterator[Action]:
+        """Send the 1 Hz sample. `unseen` is a new state that the parts get once it has left."""
+        memory, context = self.memory, self.context
+        sample, update = memory.cadence.take(context.now_ns), None
+        for escort_id in memory.lifecycle.streaming_ids():
+            update = position_update(memory.config.equipment_id, escort_id, sample, context)
+            yield Send("fms", update, stream=escort_id)
+            memory.links.count_sent("fms")
+        if unseen:
+            self._show_parts(unseen)
+        if memory.v2x:
+            memory.v2x.on_update(update, sample, context)
+        memory.ledger.on_sample(sample)
+        if update and "fms" in context.links_up:
+            memory.ledger.on_sent(sample, context)
+        if memory.timekeeper and (update or sample.time // SECOND % _IDLE_SAVE_EVERY_S == 0):
+            memory.raise_floor(sample.time)
+
+    def _is_due(self, wake_ns: int | None) -> bool:
+        return wake_ns is not None and wake_ns <= self.context.now_ns
+
+    def _finish(self) -> Iterator[Action]:
+        """Run the timers that are due, and hand over what is left to do."""
+        self.wake_ns = self._next_wake_ns()
+        if self.wake_ns <= self.context.now_ns:
+            yield from self._run_timers()
+            self.wake_ns = self._next_wake_ns()
+        if self.context.must_save:
+            self.context.must_save = False
+            yield Save(self.memory.state_file())
+        yield from self._drain()
+
+    def _run_timers(self) -> Iterator[Action]:
+        memory, context = self.memory, self.context
+        if self._is_due(memory.assembler.deadline_ns):
+            for epoch in memory.assembler.flush():
+                yield from self._on_live_epoch(epoch)
+        if self._is_due(memory.positioning.wake_ns()):
+            had_state = context.state is not None
+            yield from self._publish(memory.positioning.on_tick(context), True, had_state)
+        if self._is_due(memory.cadence.wake_ns):
+            yield from self._send_sample(None)
+        if self._is_due(memory.ledger.wake_ns):
+            memory.ledger.on_withheld(self._reason() or Reason.SETTLING, context)
+        clock = memory.timekeeper.clock if memory.timekeeper else None
+        for part in (clock, memory.positioning.wheels, *self._parts):
+            if part and self._is_due(part.wake_ns()):
+                part.on_tick(context)
+        self._advise(lambda part: part.on_tick(context) if self._is_due(part.wake_ns()) else None)
+        if memory.timekeeper and self._is_due(memory.review_ns):
+            self._log_degradations()
+
+    def _next_wake_ns(self) -> int:
+        memory = self.memory
+        wakes = [memory.cadence.wake_ns, memory.assembler.deadline_ns, memory.positioning.wake_ns()]
+        if memory.timekeeper:
+            wakes += memory.timekeeper.clock.wake_ns(), memory.review_ns
+            if memory.positioning.wheels:
+                wakes.append(memory.positioning.wheels.wake_ns())
+        wakes += [part.wake_ns() for part in (*self._parts, *self._advisers)]
+        return min([memory.ledger.wake_ns, *(wake for wake in wakes if wake is not None)])
+
+    def _drain(self) -> Iterator[Action]:
+        actions, self.context.actions = self.context.actions, []
+        for action in actions:
+            if isinstance(action, Send):
+                self.memory.links.count_sent(action.link)
+            yield action
+
+    def _advise(self, call: Callable[[Part], None]) -> None:
+        for adviser in list(self._advisers):
+            try:
+                call(adviser)
+            except Exception as error:
+                self._advisers.remove(adviser)
+                self._adviser_failed = True
+                name = type(adviser).__name__
+                self.context.note("error", "channel", f"{name} failed and is off: {error!r}")
+
+    def _reason(self) -> Reason | None:
+        if self.context.reason:
+            return self.context.reason
+        if not self.memory.lifecycle.streaming_ids():
+            return Reason.NO_ESCORT
+        if "fms" not in self.context.links_up:
+            return Reason.FMS_DOWN
+        return Reason.SETTLING if self.memory.cadence.slot is None else None
+
+    def _log_degradations(self) -> None:
+        memory, context = self.memory, self.context
+        memory.review_ns = context.now_ns + SECOND
+        degraded = self.status().degraded
+        for name in degraded:
+            if name not in memory.degraded:
+                context.note("warning", name, f"degraded: {name}")
+        for name in memory.degraded:
+            if name not in degraded:
+                context.note("info", name, f"no longer degraded: {name}")
+        memory.degraded = degraded

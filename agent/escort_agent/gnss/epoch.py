@@ -1,0 +1,47 @@
+"""What a receiver says about one moment."""
+
+from typing import TypeAlias
+
+from msgspec import Struct
+
+from escort_agent.reasons import Reason
+from escort_agent.state import Quality
+from escort_agent.timescale.leaps import Day
+
+Sigmas: TypeAlias = tuple[float | None, float | None, float | None]
+"""North, east and up, in metres."""
+
+NO_SIGMAS: Sigmas = (None, None, None)
+
+
+class Fix(Struct, gc=False):
+    """A measured 3D position of the antenna."""
+
+    latitude_deg: float
+    longitude_deg: float
+    elevation_m: float
+    quality: Quality
+    satellites: int | None = None
+    hdop: float | None = None
+    vdop: float | None = None
+    doubtful_height: bool = False
+    sigmas: Sigmas = NO_SIGMAS
+    """The receiver's own figures for this epoch."""
+    earlier_sigmas: Sigmas = NO_SIGMAS
+    """Where it gave none: its figures for another epoch of the last few seconds."""
+    speed_mps: float | None = None
+    course_deg: float | None = None
+    heading_deg: float | None = None
+    """From two antennas or an inertial unit, before the mounting angle is taken off."""
+    sigma_heading_deg: float | None = None
+
+
+class Epoch(Struct, gc=False):
+    at_ns: int
+    """When its first position sentence arrived."""
+    of_day_ns: int | None
+    """As the receiver spells it, which near a leap second need not be the truth."""
+    day: Day | None
+    fix: Fix | Reason
+    anchor: bool = True
+    """Whether the 1 Hz cadence should lock to this point in the second."""

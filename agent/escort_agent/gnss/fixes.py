@@ -1,0 +1,260 @@
+"""Reads the sentences of one epoch as a fix, or as the reason why there is none."""
+
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias
+
+from msgspec import Struct
+
+from escort_agent.gnss import geoid
+from escort_agent.gnss.epoch import NO_SIGMAS, Fix, Sigmas
+from escort_agent.gnss.sentences import (
+    Sentence,
+    angle_deg,
+    calendar_day,
+    coordinate_deg,
+    number,
+    positive,
+    reader,
+)
+from escort_agent.reasons import Reason
+from escort_agent.state import Quality
+from escort_agent.timescale.leaps import Day
+from escort_agent.units import DAY, KMH_MPS, KNOT_MPS
+
+ByKind: TypeAlias = Mapping[str, Sentence]
+
+MAX_SPEED_MPS = 100.0
+_HEIGHT_RANGE_M = (-5000.0, 20_000.0)
+_METRES_PER_UNIT = {"": 1.0, "M": 1.0, "m": 1.0, "F": 0.3048, "f": 0.3048}
+# A float solution between two antennas a metre or so apart is out by about a decimetre.
+_FLOAT_HEADING_SIGMA_DEG = 5.0
+
+_GGA_QUALITY: dict[str, Quality | Reason] = {
+    "1": Quality.AUTONOMOUS,
+    "2": Quality.DIFFERENTIAL,
+    "3": Quality.AUTONOMOUS,
+    "4": Quality.RTK_FIXED,
+    "5": Quality.RTK_FLOAT,
+    "6": Reason.NOT_MEASURED,
+    "7": Reason.NOT_MEASURED,
+    "8": Reason.NOT_MEASURED,
+    "9": Quality.DIFFERENTIAL,  # NovAtel's code for SBAS
+}
+# GNS has one letter for each constellation. The first of these that is among them decides.
+_MODE: dict[str, Quality | Reason] = {
+    "S": Reason.NOT_MEASURED,
+    "M": Reason.NOT_MEASURED,
+    "R": Quality.RTK_FIXED,
+    "F": Quality.RTK_FLOAT,
+    "D": Quality.DIFFERENTIAL,
+    "P": Quality.AUTONOMOUS,
+    "A": Quality.AUTONOMOUS,
+    "E": Reason.NOT_MEASURED,
+    "N": Reason.NO_FIX,
+}
+_PUBX_STATUS: dict[str, Quality | Reason] = {
+    "G3": Quality.AUTONOMOUS,
+    "RK": Quality.AUTONOMOUS,
+    "D3": Quality.DIFFERENTIAL,
+    "G2": Reason.FIX_2D,
+    "D2": Reason.FIX_2D,
+    "DR": Reason.NOT_MEASURED,
+}
+
+_WHERE = "lat lat_dir lon lon_dir"
+_gga = reader(
+    "GGA",
+    f"{_WHERE} gps_qual num_sats horizontal_dil altitude altitude_units geo_sep geo_sep_units",
+)
+_gns = reader("GNS", f"{_WHERE} mode_indicator num_sats hdop altitude geo_sep")
+_pubx = reader("PUBX", f"{_WHERE} nav_stat num_svs hdop alt_ref")
+_pubx_motion = reader("PUBX", "sog cog")
+_pubx_sigmas = reader("PUBX", "h_acc h_acc v_acc")
+_rmc = reader("RMC", "status mode_indicator spd_over_grnd true_course datestamp")
+_vtg = reader("VTG", "true_track true_track_sym spd_over_grnd_kts spd_over_grnd_kmph faa_mode")
+_gsa = reader("GSA", "mode_fix_type vdop")
+_gsa_satellites = reader("GSA", " ".join(f"sv_id{slot:02}" for slot in range(1, 13)))
+_gst = reader("GST", "std_dev_latitude std_dev_longitude std_dev_altitude")
+_gbs = reader("GBS", "lat_err lon_err alt_err")
+_zda = reader("ZDA", "day month year")
+_hdt = reader("HDT", "heading hdg_true")
+_ths = reader("THS", "heading mode")
+_pashr = reader("PASHR", "true_heading is_true_heading heading_accuracy aiding_status")
+_avr = reader("PTNL", "yaw_angle gps_quality")
+
+
+class Geometry(Struct, frozen=True):
+    """What the GSA sentences of one epoch say together."""
+
+    dimensions: str
+    """As GSA spells it: 1 for no fix, 2 or 3."""
+    vdop: float | None
+    could_be_3d: bool
+
+
+def read_geometry(gsas: Sequence[Sentence]) -> Geometry | None:
+    """There is one GSA for each constellation, and an unused constellation says "no fix"."""
+    best = None
+    for gsa in gsas:
+        dimensions, vdop = _gsa(gsa)
+        if dimensions == "3":
+            return Geometry("3", positive(vdop, 49), True)
+        if dimensions in ("1", "2") and (best is None or dimensions > best[0]):
+            best = dimensions, positive(vdop, 49)
+    if best is None:
+        return None
+    satellites = sum(bool(slot.strip("0 ")) for gsa in gsas for slot in _gsa_satellites(gsa))
+    return Geometry(*best, could_be_3d=satellites >= 4 and best[1] is not None)
+
+
+def read_fix(own: ByKind, geometry: Geometry | None, has_said_3d: bool) -> Fix | Reason:
+    """Any one sentence that denies the fix outweighs all that affirm it."""
+    found = [read(own[kind]) for kind, read in _POSITION_READERS if kind in own]
+    if "RMC" in own:
+        status, mode, knots, course, _ = _rmc(own["RMC"])
+        if isinstance(denial := _MODE.get(mode), Reason):
+            return denial
+        if status != "A":
+            return Reason.NO_FIX
+    fixes = []
+    for item in found:
+        if isinstance(item, Reason):
+            return item
+        fixes.append(item)
+    if not fixes:
+        return Reason.NO_HEIGHT
+    fix = fixes[0]
+    # Telit and Quectel modems count only GPS satellites in GGA, and all of them in GNS.
+    fix.satellites = max([other.satellites or 0 for other in fixes]) or None
+    if denial := _check_dimensions(fix, geometry, has_said_3d):
+        return denial
+    if "RMC" in own:
+        fix.speed_mps, fix.course_deg = _speed(knots, KNOT_MPS), angle_deg(course)
+    if fix.speed_mps is None:
+        fix.speed_mps, fix.course_deg = _other_motion(own)
+    fix.sigmas = read_sigmas(own)
+    fix.heading_deg, fix.sigma_heading_deg = _heading(own)
+    return fix
+
+
+def read_sigmas(own: ByKind) -> Sigmas:
+    for kind, read in (("GST", _gst), ("GBS", _gbs), ("PUBX", _pubx_sigmas)):
+        if kind in own:
+            north, east, up = read(own[kind])
+            sigmas = positive(north), positive(east), positive(up)
+            if sigmas != NO_SIGMAS:
+                return sigmas
+    return NO_SIGMAS
+
+
+def read_day(own: ByKind, zda: Sentence | None, of_day_ns: int) -> Day | None:
+    """RMC's date, else that of a ZDA, which may lie on the other side of midnight."""
+    if "RMC" in own and len(text := _rmc(own["RMC"])[-1]) == 6:
+        return calendar_day(text[:2], text[2:4], text[4:])
+    if zda and zda.of_day_ns is not None and (day := calendar_day(*_zda(zda))) is not None:
+        return day + round((zda.of_day_ns - of_day_ns) / DAY)
+    return None
+
+
+def _check_dimensions(fix: Fix, geometry: Geometry | None, has_said_3d: bool) -> Reason | None:
+    if geometry is None:
+        return Reason.FIX_2D if fix.satellites and fix.satellites < 4 else None
+    fix.vdop = geometry.vdop
+    if geometry.dimensions == "1":
+        return Reason.NO_FIX
+    if geometry.dimensions == "2":
+        # Some Quectel and Telit modems say 2 with a dozen satellites, and never say 3.
+        if has_said_3d or not geometry.could_be_3d:
+            return Reason.FIX_2D
+        fix.doubtful_height = True
+    return None
+
+
+def _fix(
+    where: Sequence[str],
+    quality: Quality | Reason,
+    satellites: str,
+    hdop: str,
+    height_m: float | None,
+    separation_m: float | None,
+) -> Fix | Reason:
+    if isinstance(quality, Reason):
+        return quality
+    latitude = coordinate_deg(where[0], where[1], ("N", "S"), 90)
+    longitude = coordinate_deg(where[2], where[3], ("E", "W"), 180)
+    if latitude is None or longitude is None or latitude == longitude == 0:
+        return Reason.NO_FIX
+    if height_m is None:
+        return Reason.NO_HEIGHT
+    if separation_m is None:
+        separation_m = geoid.separation_m(latitude, longitude)
+    count = int(satellites) if satellites.isdigit() and len(satellites) < 4 else None
+    return Fix(latitude, longitude, height_m + separation_m, quality, count, positive(hdop, 1000))
+
+
+def _metres(text: str, unit: str, low: float, high: float) -> float | None:
+    scale = _METRES_PER_UNIT.get(unit)
+    value = scale and number(text, low / scale, high / scale)
+    return None if value is None or scale is None else value * scale
+
+
+def _from_gga(gga: Sentence) -> Fix | Reason:
+    *where, quality, satellites, hdop, height, unit, separation, separation_unit = _gga(gga)
+    return _fix(
+        where,
+        _GGA_QUALITY.get(quality.lstrip("0"), Reason.NO_FIX),
+        satellites,
+        hdop,
+        _metres(height, unit, *_HEIGHT_RANGE_M),
+        _metres(separation, separation_unit, -200, 200),
+    )
+
+
+def _from_gns(gns: Sentence) -> Fix | Reason:
+    *where, modes, satellites, hdop, height, separation = _gns(gns)
+    quality = next((meaning for mode, meaning in _MODE.items() if mode in modes), Reason.NO_FIX)
+    height_m = number(height, *_HEIGHT_RANGE_M)
+    return _fix(where, quality, satellites, hdop, height_m, number(separation, -200, 200))
+
+
+def _from_pubx(pubx: Sentence) -> Fix | Reason:
+    *where, status, satellites, hdop, ellipsoidal = _pubx(pubx)
+    quality = _PUBX_STATUS.get(status, Reason.NO_FIX)
+    return _fix(where, quality, satellites, hdop, number(ellipsoidal, *_HEIGHT_RANGE_M), 0.0)
+
+
+_POSITION_READERS = (("GGA", _from_gga), ("GNS", _from_gns), ("PUBX", _from_pubx))
+
+
+def _speed(text: str, unit_mps: float) -> float | None:
+    value = number(text, 0, MAX_SPEED_MPS / unit_mps)
+    return None if value is None else value * unit_mps
+
+
+def _other_motion(own: ByKind) -> tuple[float | None, float | None]:
+    if "PUBX" in own:
+        kmh, course = _pubx_motion(own["PUBX"])
+        return _speed(kmh, KMH_MPS), angle_deg(course)
+    if "VTG" in own:
+        course, true, knots, kmh, mode = _vtg(own["VTG"])
+        # Before NMEA 2.0, VTG had four bare numbers in other places.
+        if true in ("T", "") and not isinstance(_MODE.get(mode), Reason):
+            return _speed(kmh, KMH_MPS) if kmh else _speed(knots, KNOT_MPS), angle_deg(course)
+    return None, None
+
+
+def _heading(own: ByKind) -> tuple[float | None, float | None]:
+    """HDT comes last: alone among these, it cannot say that its value is invalid."""
+    if "PASHR" in own:
+        heading, true, sigma, aiding = _pashr(own["PASHR"])
+        if true == "T":
+            return (None, None) if aiding == "0" else (angle_deg(heading), positive(sigma, 180))
+    if "THS" in own:
+        heading, mode = _ths(own["THS"])
+        return angle_deg(heading) if mode == "A" else None, None
+    if "PTNL" in own:
+        yaw, quality = _avr(own["PTNL"])
+        if quality == "2":
+            return angle_deg(yaw), _FLOAT_HEADING_SIGMA_DEG
+        return angle_deg(yaw) if quality == "3" else None, None
+    return angle_deg(_hdt(own["HDT"])[0]) if "HDT" in own else None, None

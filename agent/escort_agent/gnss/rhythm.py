@@ -1,0 +1,61 @@
+"""Learns which sentences a receiver sends at each point in the second, and how long they take."""
+
+from msgspec import Struct
+
+from escort_agent.units import MILLISECOND, SECOND
+
+_SLOT_NS = 50 * MILLISECOND  # one epoch at 20 Hz
+_REMEMBERED = 4
+_PATIENCE_NS = 50 * MILLISECOND
+_LONGEST_EPOCH_NS = 900 * MILLISECOND
+_VALUED = (frozenset({"RMC", "VTG", "PUBX"}), frozenset({"GST", "GBS", "PUBX"}))
+"""The sentences that give speed, and those that give sigmas."""
+
+
+class Habit(Struct):
+    """The last few epochs at one point in the second."""
+
+    contents: list[frozenset[str]] = []
+    spans_ns: list[int] = []
+    expected: frozenset[str] = frozenset()
+
+
+def _slot(of_day_ns: int | None) -> int:
+    return -1 if of_day_ns is None else (of_day_ns + _SLOT_NS // 2) % SECOND // _SLOT_NS
+
+
+class Rhythm(Struct):
+    habits: dict[int, Habit] = {}
+
+    def learn(self, of_day_ns: int | None, contents: frozenset[str], span_ns: int) -> None:
+        habit = self.habits.get(_slot(of_day_ns)) or self.habits.setdefault(
+            _slot(of_day_ns), Habit()
+        )
+        habit.spans_ns = [*habit.spans_ns[1 - _REMEMBERED :], span_ns]
+        if habit.contents == [contents] * _REMEMBERED:
+            return
+        habit.contents = recent = [*habit.contents[1 - _REMEMBERED :], contents]
+        # One loss to line noise does not end a habit, and an occasional sentence makes none.
+        needed = len(recent) - (len(recent) > 2)
+        habit.expected = frozenset(
+            kind for kind in frozenset().union(*recent) if sum(kind in c for c in recent) >= needed
+        )
+
+    def expected(self, of_day_ns: int | None) -> frozenset[str] | None:
+        """What makes an epoch at this time complete; None until one like it has been seen."""
+        habit = self.habits.get(_slot(of_day_ns))
+        return habit and habit.expected
+
+    def patience_ns(self, of_day_ns: int | None) -> int | None:
+        """How long after its first sentence to give up on the rest of an epoch."""
+        own = self.habits.get(_slot(of_day_ns))
+        spans = [max(habit.spans_ns) for habit in ([own] if own else self.habits.values())]
+        return min(max(spans) + _PATIENCE_NS, _LONGEST_EPOCH_NS) if spans else None
+
+    def is_anchor(self, of_day_ns: int | None) -> bool:
+        """Known, and no poorer than other epochs: a 10 Hz receiver may send GST once a second."""
+        own = self.expected(of_day_ns)
+        return own is not None and not any(
+            own.isdisjoint(kinds) and any(habit.expected & kinds for habit in self.habits.values())
+            for kinds in _VALUED
+        )

@@ -1,0 +1,111 @@
+"""A sentence's fields, and their conversion to checked values.
+
+pynmea2 says where each field is. Its own conversions are not used: they turn an empty latitude
+into 0, let nan through, and cannot hold second 60.
+"""
+
+import re
+from collections.abc import Callable, Mapping
+from datetime import date
+from functools import lru_cache
+from operator import itemgetter
+
+import pynmea2
+from msgspec import Struct
+from pynmea2.types.proprietary import ash, tnl, ubx
+
+from escort_agent.timescale.leaps import Day, day_of
+from escort_agent.units import SECOND
+
+_LAYOUTS: dict[str, Mapping[str, int]] = {
+    **{
+        kind: getattr(pynmea2, kind).name_to_idx
+        for kind in ("GGA", "GNS", "RMC", "VTG", "GSA", "GST", "GBS", "ZDA", "HDT")
+    },
+    "THS": {"heading": 0, "mode": 1},
+    # pynmea2 counts the rest of a proprietary sentence's name as its field 0.
+    **{
+        kind: {name: index - 1 for name, index in layout.name_to_idx.items()}
+        for kind, layout in (("PASHR", ash.ASHRATT), ("PTNL", tnl.TNLAVR), ("PUBX", ubx.UBX00))
+    },
+}
+_TIME_INDEX = {kind: layout.get("timestamp") for kind, layout in _LAYOUTS.items()}
+_PADDING = [""] * max(map(len, _LAYOUTS.values()))
+_TIME = re.compile(r"([01]\d|2[0-3])([0-5]\d)([0-5]\d|(?<=2359)60)(?:\.(\d*))?")
+
+POSITION_KINDS = frozenset({"GGA", "GNS", "RMC", "PUBX"})
+
+
+class Sentence(Struct, array_like=True, gc=False):
+    kind: str
+    """GGA, RMC and so on; PASHR; PTNL for PTNL,AVR; PUBX for PUBX,00."""
+    body: str
+    at_ns: int
+    of_day_ns: int | None
+    """Its own time of day, if it has a valid one."""
+
+
+def sentence(body: str, at_ns: int) -> Sentence:
+    kind = body.partition(",")[0] if body[0] == "P" else body[2:5]
+    index = _TIME_INDEX[kind]
+    if index is None:
+        return Sentence(kind, body, at_ns, None)
+    return Sentence(kind, body, at_ns, time_of_day_ns(body.split(",", index + 2)[index + 1]))
+
+
+def reader(kind: str, names: str) -> Callable[[Sentence], tuple[str, ...]]:
+    """A function that picks these fields from a sentence. Those that it lacks are empty."""
+    pick = itemgetter(*(_LAYOUTS[kind][name] + 1 for name in names.split()))
+    return lambda sentence: pick(sentence.body.split(",") + _PADDING)
+
+
+@lru_cache(maxsize=4)
+def time_of_day_ns(text: str) -> int | None:
+    match = _TIME.fullmatch(text)
+    if not match:
+        return None
+    hour, minute, second, fraction = match.groups("")
+    seconds = int(hour) * 3600 + int(minute) * 60 + int(second)
+    return seconds * SECOND + int(fraction[:9].ljust(9, "0"))
+
+
+def number(text: str, low: float, high: float) -> float | None:
+    if not text:
+        return None
+    try:
+        value = float(text)
+    except ValueError:
+        return None
+    return value if low <= value <= high else None
+
+
+def positive(text: str, high: float = 1e5) -> float | None:
+    """A sigma or a dilution of precision. Receivers write 0 for one that they do not know."""
+    return number(text, 0, high) or None
+
+
+def angle_deg(text: str) -> float | None:
+    value = number(text, -360, 360)
+    return None if value is None else value % 360
+
+
+def coordinate_deg(text: str, side: str, sides: tuple[str, str], limit: int) -> float | None:
+    """dddmm.mmmm as signed degrees. `sides` is the positive side's letter, then the other's."""
+    value = number(text, 0, limit * 100)
+    if value is None or side not in sides:
+        return None
+    degrees, minutes = divmod(value, 100)
+    # Some receivers round 59.99996 up to 60.0000 without carrying.
+    if minutes > 60:
+        return None
+    return degrees + minutes / 60 if side == sides[0] else -degrees - minutes / 60
+
+
+@lru_cache(maxsize=4)
+def calendar_day(day: str, month: str, year: str) -> Day | None:
+    """A two-digit year is from 1980, when GPS time began, to 2079."""
+    try:
+        full_year = int(year) if len(year) != 2 else 1980 + (int(year) - 80) % 100
+        return day_of(date(full_year, int(month), int(day))) if 1980 <= full_year < 2200 else None
+    except (ValueError, OverflowError):
+        return None

@@ -1,0 +1,101 @@
+"""All that the core remembers. Written as JSON, it is the snapshot that begins a recording."""
+
+import msgspec
+from msgspec import Struct
+
+from escort_agent.cadence import Cadence
+from escort_agent.config.schema import Config
+from escort_agent.escort.lifecycle import Lifecycle
+from escort_agent.fusion.estimator import Estimator
+from escort_agent.fusion.heading import HeadingFilter
+from escort_agent.gnss.assembly import Assembler
+from escort_agent.ledger import Ledger
+from escort_agent.link_table import LinkTable
+from escort_agent.parts import Context
+from escort_agent.positioning import Positioning
+from escort_agent.saved import FORMAT, Saved, read_saved
+from escort_agent.status import Degradation
+from escort_agent.timescale.keeper import Timekeeper
+from escort_agent.units import SECOND
+from escort_agent.v2x.channel import V2x
+from escort_agent.vehicle.signals import CanSignals
+from escort_agent.vehicle.wheels import Wheels
+
+# The file is written after an update has left, so its floor has to cover the next one too.
+_FLOOR_AHEAD_NS = 8 * SECOND // 5
+
+
+class Memory(Struct, kw_only=True):
+    config: Config
+    context: Context
+    assembler: Assembler
+    timekeeper: Timekeeper | None
+    """None in the replay of a log, whose monotonic clock is TAI itself."""
+    positioning: Positioning
+    cadence: Cadence
+    lifecycle: Lifecycle
+    v2x: V2x | None
+    links: LinkTable
+    ledger: Ledger
+    saved_floor_unix_ns: int | None = None
+    state_file_corrupt: bool = False
+    degraded: list[Degradation] = []
+    """As last logged."""
+    review_ns: int = 0
+
+    @classmethod
+    def start(
+        cls,
+        config: Config,
+        context: Context,
+        signals: CanSignals | None,
+        state_file: bytes | None,
+        live: bool,
+    ) -> "Memory":
+        saved, corrupt = Saved(format=FORMAT), False
+        try:
+            saved = saved if state_file is None else read_saved(state_file)
+        except ValueError as error:
+            corrupt = True
+            context.note("error", "state", f"starting without the state file: {error}")
+        for day, step in saved.announced_leaps:
+            if day >= context.leaps.expires:
+                context.leaps = context.leaps.with_leap(day, step)
+        floor_unix_ns = saved.floor_unix_ns
+        return cls(
+            config=config,
+            context=context,
+            assembler=Assembler(live),
+            timekeeper=Timekeeper.start(config.time) if live else None,
+            positioning=Positioning(
+                live=live,
+                estimator=Estimator(config.fusion, config.gnss, HeadingFilter(saved.heading)),
+                wheels=Wheels(signals) if signals else None,
+                floor=floor_unix_ns and context.leaps.from_unix_ns(floor_unix_ns),
+            ),
+            cadence=Cadence(live),
+            lifecycle=Lifecycle.start(config, saved.escorts),
+            v2x=V2x.start(config, saved.station_id, context) if config.v2x else None,
+            links=LinkTable.start(config),
+            ledger=Ledger(context.now_ns + SECOND),
+            saved_floor_unix_ns=floor_unix_ns,
+            state_file_corrupt=corrupt,
+        )
+
+    def raise_floor(self, sent: int) -> None:
+        # Unix time stands still during a leap second, so a floor within one moves past it.
+        self.saved_floor_unix_ns = self.context.leaps.to_unix_ns(sent + _FLOOR_AHEAD_NS) + 1
+        self.context.must_save = True
+
+    def state_file(self) -> bytes:
+        leaps = self.context.leaps
+        announced = [start - 1 for start, _ in leaps.rows if start > leaps.expires]
+        saved = Saved(
+            format=FORMAT,
+            floor_unix_ns=self.saved_floor_unix_ns,
+            heading=self.positioning.estimator.heading.held,
+            announced_leaps=[(day, leaps.leap_ending(day)) for day in announced],
+            station_id=self.context.station_id,
+            escorts=self.lifecycle.saved(),
+        )
+        return msgspec.json.encode(saved)

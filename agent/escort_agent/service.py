@@ -1,0 +1,186 @@
+"""The running agent: one event loop that joins the adapters to the core."""
+
+import asyncio
+import gc
+import signal
+import sys
+import time
+from collections import deque
+from typing import TYPE_CHECKING
+
+from escort_agent.adapters.base import Adapter, Transport, now_ns
+from escort_agent.adapters.boot import boot
+from escort_agent.adapters.control import ControlServer
+from escort_agent.adapters.journal import log_note
+from escort_agent.adapters.links import open_link
+from escort_agent.adapters.ntp import NtpSockets
+from escort_agent.adapters.receiver import Receiver
+from escort_agent.adapters.state_file import StateFile, read_state_file
+from escort_agent.adapters.systemd import Notifier
+from escort_agent.config.schema import Config
+from escort_agent.events import (
+    Action,
+    Event,
+    HostClock,
+    Link,
+    Note,
+    Reply,
+    Save,
+    Send,
+    SendCan,
+    Tick,
+)
+from escort_agent.monitor.server import HttpServer
+from escort_agent.units import SECOND
+
+if TYPE_CHECKING:
+    from escort_agent.adapters.can_bus import CanBus
+    from escort_agent.recording.recorder import Recorder
+
+_HOST_CLOCK_EVERY_S = 2.0
+# A thread that is writing to disk gives the interpreter back within this, not within 5 ms.
+_THREAD_SWITCH_S = 0.001
+
+
+class Service:
+    def __init__(self, config: Config) -> None:
+        """Raises BadValue for what is wrong in the configuration, before anything is opened."""
+        self._loop = asyncio.get_running_loop()
+        self._inbox: deque[Event] = deque()
+        self._timer: asyncio.TimerHandle | None = None
+        self._timer_ns = 0
+        self._ended: asyncio.Future[None] = self._loop.create_future()
+        self._core = core = boot(config, now_ns(), read_state_file(config.state.path))
+        self._transports = self._open_transports(config)
+        self._state_file = StateFile(config.state.path, self.emit)
+        self._control = ControlServer(config, self.emit, core.status)
+        self._http = HttpServer(config.http, self.emit, core.status)
+        self._notifier = Notifier(core.status)
+        self._receiver = Receiver(config.gnss, self.emit)
+        self._can: CanBus | None = None
+        if config.can and (wheels := core.memory.positioning.wheels):
+            from escort_agent.adapters import can_bus
+
+            self._can = can_bus.CanBus(config.can, wheels.signals, self.emit)
+        self._recorder: Recorder | None = None
+        if config.recorder.enabled:
+            from escort_agent.recording import recorder
+
+            self._recorder = recorder.Recorder(config, self.emit, core.snapshot)
+
+    def _open_transports(self, config: Config) -> dict[Link, Transport]:
+        assert config.fms is not None
+        transports: dict[Link, Transport] = {
+            "ntp": NtpSockets(config.time, self.emit),
+            "fms": open_link("fms", config.fms, config.equipment_id, self.emit),
+        }
+        if config.v2x:
+            from escort_agent.adapters.radio import open_radio
+
+            transports["v2x"] = open_radio(config.v2x, self.emit)
+        if config.mesh:
+            from escort_agent.adapters.mesh import open_mesh
+
+            transports["mesh"] = open_mesh(config.mesh, self.emit)
+        if config.mpai:
+            transports["mpai"] = open_link("mpai", config.mpai, config.equipment_id, self.emit)
+        return transports
+
+    async def run(self) -> None:
+        """Until SIGTERM or SIGINT. A fault in our own code ends it too, for systemd to restart."""
+        for number in (signal.SIGTERM, signal.SIGINT):
+            self._loop.add_signal_handler(number, self._end)
+        adapters: list[Adapter | None] = [
+            *self._transports.values(),
+            self._receiver,
+            self._can,
+            self._state_file,
+            self._recorder,
+            self._control,
+            self._http,
+            self._notifier,
+        ]
+        async with asyncio.TaskGroup() as group:
+            tasks = [group.create_task(adapter.run()) for adapter in adapters if adapter]
+            tasks.append(group.create_task(self._read_host_clock()))
+            await self._ended
+            for task in tasks:
+                task.cancel()
+
+    def emit(self, event: Event) -> None:
+        """An adapter may emit while it performs an action; that event waits for its turn."""
+        if self._ended.done():
+            return
+        self._inbox.append(event)
+        if len(self._inbox) > 1:
+            return
+        try:
+            while self._inbox:
+                self._handle(self._inbox[0])
+                self._inbox.popleft()
+        except Exception as error:
+            # The core's memory may be half updated, so nothing more that it says can be trusted.
+            self._ended.set_exception(error)
+            return
+        self._notifier.progress()
+        self._set_timer()
+
+    def _end(self) -> None:
+        if not self._ended.done():
+            log_note(Note("info", "service", "stopping"))
+            self._ended.set_result(None)
+
+    def _handle(self, event: Event) -> None:
+        recorder = self._recorder
+        if recorder:
+            recorder.before(event)
+        for action in self._core.handle(event):
+            self._perform(action)
+            if recorder:
+                recorder.action(action)
+
+    def _perform(self, action: Action) -> None:
+        match action:
+            case Send():
+                self._transports[action.link].send(action)
+                if action.link == "fms" and action.stream:
+                    self._loop.call_soon(self._http.observe, action)
+            case SendCan() if self._can:
+                self._can.send(action)
+            case Save():
+                self._state_file.save(action.data)
+            case Reply():
+                self._control.reply(action)
+            case Note():
+                log_note(action)
+
+    def _set_timer(self) -> None:
+        """Most deadlines are put off before they come, so the timer is only ever brought forward."""
+        wake_ns = self._core.wake_ns
+        if self._timer and self._timer_ns <= wake_ns:
+            return
+        if self._timer:
+            self._timer.cancel()
+        self._timer_ns = wake_ns
+        self._timer = self._loop.call_later((wake_ns - now_ns()) / SECOND, self._on_timer)
+
+    def _on_timer(self) -> None:
+        self._timer = None
+        if (now := now_ns()) >= self._core.wake_ns:
+            self.emit(Tick(now))
+        else:
+            self._set_timer()
+
+    async def _read_host_clock(self) -> None:
+        while True:
+            self.emit(HostClock(now_ns(), time.time_ns()))
+            await asyncio.sleep(_HOST_CLOCK_EVERY_S)
+
+
+async def serve(config: Config) -> None:
+    service = Service(config)
+    sys.setswitchinterval(_THREAD_SWITCH_S)
+    # What start-up made lives for good, and a collection that walked it would delay an update.
+    gc.collect()
+    gc.freeze()
+    await service.run()

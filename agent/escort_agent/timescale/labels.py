@@ -1,0 +1,29 @@
+"""What a receiver's date and time of day mean, given roughly what time it is."""
+
+from escort_agent.parts import Context
+from escort_agent.timescale.leaps import Day, Instant, LeapTable, date_of, ends_month
+from escort_agent.units import DAY
+
+ROLLOVER_DAYS = 1024 * 7
+"""GPS counts weeks in ten bits, so a receiver's date can be out by any multiple of this."""
+
+
+def unroll(day: Day, reference: Day | None) -> Day:
+    if reference is None:
+        return day
+    return day + round((reference - day) / ROLLOVER_DAYS) * ROLLOVER_DAYS
+
+
+def nearest_day(of_day_ns: int, near: Instant, leaps: LeapTable) -> Day:
+    """The day that puts this time of day closest to `near`."""
+    day, near_of_day_ns = leaps.utc(near)
+    return day + round((near_of_day_ns - of_day_ns) / DAY)
+
+
+def honour_leap(day: Day, step: int, who: str, context: Context) -> None:
+    """Put a leap second that the table does not list into it, or with a step of 0 take it out."""
+    if ends_month(day) and context.leaps.leap_ending(day) != step:
+        context.leaps = context.leaps.with_leap(day, step)
+        context.must_save = True
+        change = f"announces a leap second of {step:+}" if step else "withdraws the leap second"
+        context.note("warning", "leap", f"{who} {change} at the end of {date_of(day)}")

@@ -1,0 +1,179 @@
+"""Polls the NTP servers in rounds, and lets those that answer vote on the time."""
+
+from msgspec import Struct, field
+
+from escort_agent.config.sources import TimeConfig
+from escort_agent.events import Send
+from escort_agent.parts import Context
+from escort_agent.timescale.leaps import Instant, LeapTable
+from escort_agent.timescale.ntp_packet import NONCE_BYTES, Answer, Verdict, read_reply, request
+from escort_agent.timescale.smear import SmearWatch
+from escort_agent.units import DAY, MILLISECOND, SECOND, ns
+
+_ROUND_NS = 400 * MILLISECOND
+_FIRST_RETRIES = 6
+_QUICK_POLL_NS = 2 * SECOND  # the least that ntpd's rate limit allows
+_LONGEST_POLL_NS = 1024 * SECOND
+_AGREEMENT_NS = 20 * MILLISECOND
+_DISTRUST_NS = 5 * SECOND
+# Only from 23:59:59 on is a reply ambiguous, so a first one may come this close before a leap.
+_FIRST_DISTRUST_NS = 2 * SECOND
+
+
+class Sample(Struct, frozen=True):
+    offset_ns: int
+    """TAI minus the monotonic clock."""
+    error_ns: int
+    leap_step: int
+
+    def agrees_with(self, other: "Sample") -> bool:
+        limit_ns = self.error_ns + other.error_ns + _AGREEMENT_NS
+        return abs(self.offset_ns - other.offset_ns) <= limit_ns
+
+
+class Server(Struct):
+    verdict: Verdict = Verdict.SILENT
+    stratum: int | None = None
+    nonce: bytes | None = None
+    """Of the request that is still unanswered."""
+    unanswered: int = 0
+    sample: Sample | None = None
+    """The newest, kept through one lost reply so that a false server cannot win by that loss."""
+    rest_ns: int = 0
+    """How long the server has asked to be left alone."""
+    asked_ns: int = 0
+    smear: SmearWatch = field(default_factory=SmearWatch)
+
+
+class NtpPool(Struct):
+    config: TimeConfig
+    servers: dict[str, Server]
+    round_ns: int = 0
+    """When the last round began."""
+    rounds: int = 0
+    is_open: bool = False
+    has_news: bool = False
+
+    @classmethod
+    def start(cls, config: TimeConfig) -> "NtpPool":
+        return cls(config, {name: Server() for name in config.servers})
+
+    def wake_ns(self, hurry: bool) -> int | None:
+        if not self.servers:
+            return None
+        if self.rounds == 0:
+            return 0
+        if self.is_open:
+            return self.round_ns + _ROUND_NS
+        if hurry and self.rounds <= _FIRST_RETRIES:
+            return self.round_ns + SECOND // 2
+        interval_ns = ns(self.config.poll_seconds)
+        return self.round_ns + (min(interval_ns, _QUICK_POLL_NS) if hurry else interval_ns)
+
+    def poll(self, context: Context) -> None:
+        self.round_ns, self.is_open = context.now_ns, True
+        self.rounds += 1
+        for name, server in self.servers.items():
+            if server.unanswered:
+                server.sample = server.sample if server.unanswered < 2 else None
+            if server.unanswered >= 3:
+                self._judge(name, Verdict.SILENT, context)
+            if server.rest_ns and context.now_ns < server.asked_ns + server.rest_ns:
+                continue
+            server.nonce = context.random_bytes(f"ntp/{name}", NONCE_BYTES)
+            server.asked_ns = context.now_ns
+            server.unanswered += 1
+            context.emit(Send("ntp", request(server.nonce), peer=name))
+
+    def on_reply(
+        self, name: str, data: bytes, verified: bool, gnss_offset_ns: int | None, context: Context
+    ) -> bool:
+        """Take in one datagram. True if it completes the round."""
+        server = self.servers.get(name)
+        if server is None:
+            return False
+        answer = read_reply(data, server.nonce, context.now_ns - server.asked_ns)
+        if answer.verdict is not Verdict.OK:
+            context.drop("ntp", answer.verdict.value)
+        if answer.stratum is None:
+            # Not provably an answer to our request, so it must not displace one.
+            if server.verdict is Verdict.SILENT:
+                server.verdict = answer.verdict
+            return False
+        server.nonce, server.unanswered, server.stratum, server.sample = (
+            None,
+            0,
+            answer.stratum,
+            None,
+        )
+        if answer.verdict is Verdict.RATE_LIMITED:
+            longer_ns = 2 * max(server.rest_ns, ns(self.config.poll_seconds))
+            server.rest_ns = min(longer_ns, _LONGEST_POLL_NS)
+        else:
+            server.rest_ns = _LONGEST_POLL_NS if answer.verdict is Verdict.DENIED else 0
+        if verdict := self._sample(server, answer, verified, gnss_offset_ns, context):
+            self._judge(name, verdict, context)
+        self.has_news |= server.sample is not None
+        return all(other.nonce is None for other in self.servers.values()) or not self.is_open
+
+    def vote(self, context: Context) -> list[Sample]:
+        """End the round. The best sample of the largest group that agrees; on a tie, of each."""
+        has_news, self.has_news, self.is_open = self.has_news, False, False
+        if not has_news:
+            return []
+        samples = [server.sample for server in self.servers.values() if server.sample]
+        support = {sample: sum(map(sample.agrees_with, samples)) for sample in samples}
+        winners: list[Sample] = []
+        for sample in sorted(samples, key=lambda sample: sample.error_ns):
+            if support[sample] == max(support.values()) and not any(
+                map(sample.agrees_with, winners)
+            ):
+                winners.append(sample)
+        return winners
+
+    def settle(self, chosen: Sample, context: Context) -> int:
+        """Mark who was right, and return the leap second that most of those announce."""
+        steps = []
+        for name, server in self.servers.items():
+            if server.sample:
+                right = server.sample.agrees_with(chosen)
+                self._judge(name, Verdict.OK if right else Verdict.OUTVOTED, context)
+                steps += [server.sample.leap_step] * right
+        return next((step for step in (1, -1) if 2 * steps.count(step) > len(steps)), 0)
+
+    def _sample(
+        self,
+        server: Server,
+        answer: Answer,
+        verified: bool,
+        gnss_offset_ns: int | None,
+        context: Context,
+    ) -> Verdict | None:
+        """Give the server a vote, or say why it has none."""
+        if answer.verdict is not Verdict.OK:
+            return answer.verdict
+        time = context.leaps.from_unix_ns(answer.unix_ns)
+        if _near_leap(time, _DISTRUST_NS if verified else _FIRST_DISTRUST_NS, context.leaps):
+            return Verdict.NEAR_LEAP
+        offset_ns = time - context.now_ns
+        if server.smear.is_smearing(
+            offset_ns, answer.error_ns, gnss_offset_ns, context.now_ns, context.leaps
+        ):
+            return Verdict.SMEARING
+        server.sample = Sample(offset_ns, answer.error_ns, answer.leap_step)
+        return None
+
+    def _judge(self, name: str, verdict: Verdict, context: Context) -> None:
+        server = self.servers[name]
+        if server.verdict is not verdict:
+            server.verdict = verdict
+            fine = verdict in (Verdict.OK, Verdict.NEAR_LEAP)
+            context.note("info" if fine else "warning", "ntp", f"NTP server {name}: {verdict}")
+
+
+def _near_leap(time: Instant, before_ns: int, leaps: LeapTable) -> bool:
+    day, of_day_ns = leaps.utc(time)
+    if of_day_ns < _DISTRUST_NS:
+        return leaps.leap_ending(day - 1) != 0
+    step = leaps.leap_ending(day)
+    return step != 0 and of_day_ns >= DAY + min(step, 0) * SECOND - before_ns

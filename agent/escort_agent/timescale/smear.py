@@ -1,0 +1,61 @@
+"""Notices a server that spreads a leap second over hours instead of inserting it.
+
+No flag marks a smear. The sign is a server that moves away from the receiver and from the
+monotonic clock, while those two keep together.
+"""
+
+from msgspec import Struct
+
+from escort_agent.timescale.leaps import Instant, LeapTable, ends_month
+from escort_agent.units import MILLISECOND, SECOND
+
+_NOTICED_NS = 50 * MILLISECOND
+_LARGEST_SMEAR_NS = 1200 * MILLISECOND
+_LARGEST_STRIDE_NS = 400 * MILLISECOND
+_FASTEST_OSCILLATOR = 500e-6  # RFC 5905's tolerance
+
+
+def _leap_within_a_day(now: Instant, leaps: LeapTable) -> bool:
+    today = leaps.utc(now)[0]
+    return any(
+        leaps.leap_ending(day) or (day >= leaps.expires and ends_month(day))
+        for day in (today - 1, today)
+    )
+
+
+class SmearWatch(Struct):
+    """Follows one server."""
+
+    baseline_ns: int | None = None
+    """Its time minus the receiver's, before any smear."""
+    last_offset_ns: int = 0
+    last_ns: int = 0
+    strides: int = 0
+    """Successive moves that no oscillator explains; negative if backwards."""
+
+    def is_smearing(
+        self,
+        offset_ns: int,
+        error_ns: int,
+        gnss_offset_ns: int | None,
+        now_ns: int,
+        leaps: LeapTable,
+    ) -> bool:
+        moved_ns, elapsed_ns = offset_ns - self.last_offset_ns, now_ns - self.last_ns
+        self.last_offset_ns, self.last_ns = offset_ns, now_ns
+        explained_ns = _FASTEST_OSCILLATOR * elapsed_ns + 2 * error_ns
+        if explained_ns < abs(moved_ns) < _LARGEST_STRIDE_NS and elapsed_ns < 60 * SECOND:
+            way = 1 if moved_ns > 0 else -1
+            self.strides = self.strides + way if self.strides * way > 0 else way
+        else:
+            self.strides = 0
+        if gnss_offset_ns is None:
+            return False
+        apart_ns = offset_ns - gnss_offset_ns
+        near_leap = _leap_within_a_day(now_ns + offset_ns, leaps)
+        if self.baseline_ns is None or not (near_leap or self.strides):
+            self.baseline_ns = apart_ns
+        drift_ns = abs(apart_ns - self.baseline_ns)
+        if drift_ns > _LARGEST_SMEAR_NS:
+            return False
+        return drift_ns > _NOTICED_NS + error_ns and (near_leap or abs(self.strides) >= 2)

@@ -1,4 +1,4 @@
-"""From epochs to a strictly increasing series of vehicle states, or the reason why there is none."""
+"""From epochs to vehicle states in strict order of time, or the reason why there is none."""
 
 from msgspec import Struct
 
@@ -13,6 +13,8 @@ from escort_agent.units import MILLISECOND, SECOND
 from escort_agent.vehicle.wheels import Wheels
 
 _FRESH_NS = 1400 * MILLISECOND
+# The longest latency and the longest epoch together. Only a stalled agent sees one this old.
+_OLDEST_NS = 1800 * MILLISECOND
 _COAST_GRACE_NS = 80 * MILLISECOND
 _SHORTEST_COAST_STEP_NS = 100 * MILLISECOND
 # A last-sent time that is a little ahead is waited for. One that is far ahead of a time that
@@ -54,6 +56,8 @@ class Positioning(Struct, kw_only=True):
             result = epoch.fix
         elif isinstance(time, Reason):
             result, self.last_fix = time, epoch.fix
+        elif time - offset_ns < context.now_ns - _OLDEST_NS:
+            result = Reason.NO_DATA
         elif self._is_below_floor(time, context):
             if context.state and context.state.quality is Quality.COASTING:
                 return None  # a late fix, for a moment that coasting has already reported
@@ -66,7 +70,8 @@ class Positioning(Struct, kw_only=True):
             return None
         self.period_ns = self.estimator.track.period_ns()
         self.coast_reason = Reason.NO_DATA
-        self.coast_ns = context.now_ns + _COAST_GRACE_NS
+        first_coast_ns = context.now_ns + self._coast_step_ns() + _COAST_GRACE_NS
+        self.coast_ns = first_coast_ns if self.estimator.coast else None
         return self._accept(result, context)
 
     def wake_ns(self) -> int | None:
@@ -78,7 +83,10 @@ class Positioning(Struct, kw_only=True):
             return None
         assert self.floor is not None
         assert self.wheels is not None
-        if state := self.estimator.coast_to(self.floor + self._coast_step_ns(), self.wheels):
+        time = self.floor + self._coast_step_ns()
+        on_time = context.now_ns - self.coast_ns < SECOND // 2
+        if on_time and (state := self.estimator.coast_to(time, self.wheels)):
+            self.coast_ns += self._coast_step_ns()
             return self._accept(state, context)
         self.coast_ns = None
         if self.coast_reason is not Reason.NO_DATA:
@@ -91,8 +99,6 @@ class Positioning(Struct, kw_only=True):
     def _accept(self, state: VehicleState, context: Context) -> VehicleState:
         context.state, context.reason, self.floor = state, None, state.time
         self.expires_ns = context.now_ns + _FRESH_NS
-        coasts = self.coast_ns is not None and self.estimator.coast is not None
-        self.coast_ns = self.coast_ns + self._coast_step_ns() if self.coast_ns and coasts else None
         return state
 
     def _refuse(self, reason: Reason, context: Context) -> None:

@@ -6,6 +6,7 @@ import signal
 import sys
 import time
 from collections import deque
+from functools import partial
 from typing import TYPE_CHECKING
 
 from escort_agent.adapters.base import Adapter, Transport, now_ns
@@ -150,12 +151,12 @@ class Service:
             case Save():
                 self._state_file.save(action.data)
             case Reply():
-                self._control.reply(action)
+                self._state_file.once_saved(partial(self._control.reply, action))
             case Note():
                 log_note(action)
 
     def _set_timer(self) -> None:
-        """Most deadlines are put off before they come, so the timer is only ever brought forward."""
+        """Most deadlines are put off before they come, so the timer is only brought forward."""
         wake_ns = self._core.wake_ns
         if self._timer and self._timer_ns <= wake_ns:
             return

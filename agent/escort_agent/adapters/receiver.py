@@ -7,6 +7,7 @@ import socket
 import termios
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from itertools import cycle
 
 import serial
@@ -75,6 +76,7 @@ class Receiver:
         self._baud = next(self._baud_rates)
         self._heard = False
         self._framer: Framer | None = None
+        self._on_first_data: Callable[[], None] | None = None
 
     async def run(self) -> None:
         session = self._network if self._config.network() else self._serial
@@ -88,6 +90,9 @@ class Receiver:
 
     def _on_data(self, data: bytes) -> None:
         self._emit(Received(now_ns(), "gnss", data))
+        if self._on_first_data:
+            self._on_first_data()
+            self._on_first_data = None
         if not self._heard:
             # At a wrong speed there are bytes too, so only a whole sentence proves the speed.
             self._heard = self._framer is None or bool(self._framer.feed(data))
@@ -105,10 +110,12 @@ class Receiver:
         ):
             if self._config.baud == "auto":
                 await self._find_baud(port, stream)
-            connected(f"{self._config.port} at {self._baud} baud")
-            await self._until_silent(stream)
+            await self._until_silent(
+                stream, partial(connected, f"{port.name} at {self._baud} baud")
+            )
 
     async def _find_baud(self, port: serial.Serial, stream: _Stream) -> None:
+        self._on_first_data = None
         for _ in BAUD_RATES:
             if await self._hears(stream, _BAUD_TRIAL_S):
                 return
@@ -122,11 +129,11 @@ class Receiver:
                 link.sendall(_GPSD_WATCH)
             link.setblocking(False)
             with _Stream(link.fileno(), self._on_data).reading() as stream:
-                connected(self._config.port or "")
-                await self._until_silent(stream)
+                await self._until_silent(stream, partial(connected, self._config.port or ""))
 
-    async def _until_silent(self, stream: _Stream) -> None:
+    async def _until_silent(self, stream: _Stream, connected: Callable[[], None]) -> None:
         """Silence may be all that shows of a device or server that is gone, so it is reopened."""
+        self._on_first_data = connected
         while await self._hears(stream, _SILENCE_S):
             pass
         raise OSError(f"nothing heard for {_SILENCE_S:g} s")

@@ -1,7 +1,8 @@
-"""The state file. It is replaced atomically, off the event loop, and only by the newest contents."""
+"""The state file: replaced atomically, off the event loop, and only by the newest contents."""
 
 import asyncio
 import os
+from collections.abc import Callable
 from pathlib import Path
 
 from escort_agent.adapters.base import Emit, now_ns
@@ -43,17 +44,28 @@ class StateFile:
         self._newest = b""
         self._changed = asyncio.Event()
         self._writing: asyncio.Future[None] | None = None
+        self._waiting: list[Callable[[], None]] = []
 
     def save(self, data: bytes) -> None:
         self._newest = data
         self._changed.set()
+
+    def once_saved(self, callback: Callable[[], None]) -> None:
+        """Call back when what was last saved is on the disk, or has failed to get there."""
+        if self._changed.is_set():
+            self._waiting.append(callback)
+        else:
+            callback()
 
     async def run(self) -> None:
         reported = None
         try:
             while True:
                 await self._changed.wait()
+                waiting, self._waiting = self._waiting, []
                 outcome = await self._write()
+                for callback in waiting:
+                    callback()
                 if outcome != reported:
                     reported = outcome
                     self._emit(LinkChanged(now_ns(), "state", *outcome))

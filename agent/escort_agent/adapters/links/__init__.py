@@ -1,0 +1,31 @@
+"""WebSocket and MQTT links, with or without TLS, behind one Transport.
+
+link.py decides what is written and when, heartbeat.py whether the peer is there, dialer.py how to
+reach it, and websocket.py and mqtt.py how a message is framed on a wire.py socket.
+"""
+
+from functools import partial
+
+from escort_agent.adapters.base import Emit, Transport
+from escort_agent.adapters.links.dialer import Dialer
+from escort_agent.adapters.links.link import MessageLink
+from escort_agent.config.link import LinkConfig
+from escort_agent.events import Link
+
+
+def open_link(
+    link: Link, config: LinkConfig, equipment_id: str, emit: Emit, *, trial: bool = False
+) -> Transport:
+    """Raises BadValue if a certificate or secret cannot be read.
+
+    A `trial` link can run beside the service's own: it neither takes over its MQTT session nor
+    marks the vehicle online or offline.
+    """
+    if config.endpoint().is_mqtt:
+        from escort_agent.adapters.links.mqtt import Mqtt
+
+        return MessageLink(link, Dialer(config, partial(Mqtt, config, equipment_id, trial)), emit)
+
+    from escort_agent.adapters.links.websocket import WebSocket
+
+    return MessageLink(link, Dialer(config, partial(WebSocket, config)), emit)

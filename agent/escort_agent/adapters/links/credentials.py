@@ -1,0 +1,128 @@
+"""Reads a link's certificates and its secret. No error shows what a file holds."""
+
+import os
+import re
+import ssl
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NoReturn
+
+from escort_agent.adapters.files import open_bytes, read_text
+from escort_agent.config.link import LinkConfig
+from escort_agent.errors import UserError
+
+MAX_FILE_BYTES = 1 << 20
+MAX_SECRET_BYTES = 8000  # Common HTTP servers refuse a header line over 8 KiB.
+# Where LoadCredential= looks, so that `doctor` finds the same files outside the service.
+_CREDENTIAL_STORE = "/etc/credstore"
+_PEM_CERTIFICATE = re.compile(
+    r"-----BEGIN CERTIFICATE-----[\w+/=\s]+-----END CERTIFICATE-----", re.A
+)
+
+
+@dataclass(frozen=True)
+class Credentials:
+    tls: ssl.SSLContext | None
+    secret: str | None = field(repr=False)
+    """The token or the password."""
+    versions: list[tuple[int, int] | None]
+
+
+def read_credentials(config: LinkConfig, known: Credentials | None = None) -> Credentials:
+    """Returns `known` if no file has changed, because loading certificates is slow."""
+    files = _files(config)
+    versions = [_version(path) for _, path in files.values()]
+    if known and known.versions == versions:
+        return known
+    secret = files.get("token") or files.get("password")
+    return Credentials(
+        _tls(config, files) if config.endpoint().is_tls else None,
+        _secret(config, *secret) if secret else None,
+        versions,
+    )
+
+
+def _files(config: LinkConfig) -> dict[str, tuple[str, Path]]:
+    """For each thing that is configured, the key that names it and its path."""
+    store = Path(os.environ.get("CREDENTIALS_DIRECTORY") or _CREDENTIAL_STORE)
+    files = {}
+    for what in ("ca", "cert", "key", "token", "password"):
+        if path := getattr(config, f"{what}_file"):
+            files[what] = f"{what}_file", Path(path)
+        elif name := getattr(config, f"{what}_credential", None):
+            files[what] = f"{what}_credential", store / name
+    return files
+
+
+def _version(path: Path) -> tuple[int, int] | None:
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return None
+    return status.st_ino, status.st_ctime_ns
+
+
+def _text(config: LinkConfig, key: str, path: Path) -> str:
+    try:
+        return read_text(path, MAX_FILE_BYTES)
+    except (UserError, ValueError) as error:
+        if key.endswith("_credential"):
+            raise config.bad(key, f"{error}. Add LoadCredential={path.name} to the unit") from None
+        raise config.bad(key, f"{error}. Name a file that the agent's user can read") from None
+
+
+def _secret(config: LinkConfig, key: str, path: Path) -> str:
+    text = _text(config, key, path)
+    if key.startswith("token"):
+        secret = text.strip()
+        valid, form = re.fullmatch(r"[!-~]+", secret) is not None, "in ASCII with no spaces"
+    else:
+        secret = text.strip("\n")  # A password may begin or end with a space.
+        valid, form = secret.isprintable(), "on one line"
+    if not valid or not 0 < len(secret.encode()) <= MAX_SECRET_BYTES:
+        what = key.partition("_")[0]
+        limit = f"up to {MAX_SECRET_BYTES} bytes"
+        raise config.bad(key, f"{path} must hold the {what} and nothing else, {form}, {limit}")
+    return secret
+
+
+def _tls(config: LinkConfig, files: dict[str, tuple[str, Path]]) -> ssl.SSLContext:
+    # This checks the chain and the name, from TLS 1.2 up. Unlike ssl.create_default_context(), it
+    # does not write session keys to a file that the environment names.
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    if "ca" in files:
+        _trust(context, config, *files["ca"])
+    else:
+        context.load_default_certs()
+    if "cert" in files:
+        _identify(context, config, files["cert"][1], *files.get("key", files["cert"]))
+    return context
+
+
+def _trust(context: ssl.SSLContext, config: LinkConfig, key: str, path: Path) -> None:
+    authorities: str | bytes = "\n".join(_PEM_CERTIFICATE.findall(_text(config, key, path)))
+    if not authorities:
+        with open_bytes(path) as file:
+            authorities = file.read(MAX_FILE_BYTES)  # Windows exports a .cer as DER.
+    try:
+        context.load_verify_locations(cadata=authorities)
+    except (ssl.SSLError, ValueError):
+        raise config.bad(key, f"{path} holds no valid certificate. Use PEM or DER") from None
+
+
+def _identify(
+    context: ssl.SSLContext, config: LinkConfig, certificate: Path, key: str, private_key: Path
+) -> None:
+    def refuse_passphrase() -> NoReturn:  # OpenSSL would ask for it on the terminal.
+        raise config.bad(key, f"{private_key} has a passphrase. Remove it with `openssl pkey`")
+
+    if not _PEM_CERTIFICATE.search(_text(config, "cert_file", certificate)):
+        raise config.bad("cert_file", f"{certificate} holds no certificate. Use PEM")
+    if "PRIVATE KEY-----" not in _text(config, key, private_key):
+        mend = f"Set {config.section}.key_file to the certificate's key, in PEM"
+        raise config.bad(key, f"{private_key} holds no private key. {mend}")
+    try:
+        context.load_cert_chain(certificate, private_key, refuse_passphrase)
+    except OSError:
+        problem = f"{private_key} is not the key of {certificate}, or one is not plain ASCII PEM"
+        raise config.bad(key, problem) from None

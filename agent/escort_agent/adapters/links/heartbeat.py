@@ -1,0 +1,74 @@
+"""Finds out whether the peer is reading what we write.
+
+A frozen peer's kernel goes on acknowledging data, and would hand it all over on the peer's return.
+So a ping follows each write, and until it is answered we know the peer has not read that far.
+"""
+
+import asyncio
+from collections.abc import Callable
+
+from escort_agent.adapters.links.wire import LinkError, Session
+
+AFTER_WRITE_S = 0.1  # Apart from the update, so that the peer does not answer it first.
+IDLE_S = 1.0
+LATE_S = 0.75  # With AFTER_WRITE_S, less than the shortest interval between updates.
+DEAD_S = 2.0
+# A pong can be queued behind a flood or a long message, so this much input also shows life.
+BUSY_BYTES = 4 << 10
+MAX_UNCONFIRMED_BYTES = 256 << 10
+
+
+class Heartbeat:
+    def __init__(self, session: Session, on_answer: Callable[[], None]) -> None:
+        self._session = session
+        self._on_answer = on_answer
+        self._loop = asyncio.get_running_loop()
+        self._timer = self._loop.call_later(IDLE_S, self._ping)
+        self._pinged_at: float | None = None
+        self._written_before_ping = 0
+        self._written_since_ping = 0
+        self._read_since_ping = 0
+
+    @property
+    def is_late(self) -> bool:
+        return self._pinged_at is not None and self._loop.time() - self._pinged_at > LATE_S
+
+    @property
+    def is_full(self) -> bool:
+        return self._written_before_ping + self._written_since_ping > MAX_UNCONFIRMED_BYTES
+
+    def wrote(self, size: int) -> None:
+        if self._pinged_at is None and not self._written_since_ping:
+            self._set_timer(AFTER_WRITE_S, self._ping)
+        self._written_since_ping += size
+
+    def read(self, size: int) -> None:
+        self._read_since_ping += size
+        if self._read_since_ping > BUSY_BYTES:
+            self.answered()
+
+    def answered(self) -> None:
+        if self._pinged_at is not None:
+            self._pinged_at = None
+            self._written_before_ping = 0
+            self._set_timer(AFTER_WRITE_S if self._written_since_ping else IDLE_S, self._ping)
+            self._on_answer()
+
+    def stop(self) -> None:
+        self._pinged_at = None
+        self._timer.cancel()
+
+    def _ping(self) -> None:
+        self._session.ping()
+        self._pinged_at = self._loop.time()
+        self._written_before_ping = self._written_since_ping
+        self._written_since_ping = self._read_since_ping = 0
+        self._set_timer(DEAD_S, self._give_up)
+
+    def _give_up(self) -> None:
+        problem = f"no answer to a ping for {DEAD_S:g} s. The network is down or the server hangs"
+        self._session.wire.abort(LinkError(problem))
+
+    def _set_timer(self, delay_s: float, callback: Callable[[], None]) -> None:
+        self._timer.cancel()
+        self._timer = self._loop.call_later(delay_s, callback)

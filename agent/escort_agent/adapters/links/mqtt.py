@@ -1,0 +1,165 @@
+"""The part of MQTT 3.1.1 that a link needs: a clean session at QoS 0, and a last will.
+
+paho-mqtt is not used here because it connects on the calling thread, queues what it cannot write,
+and holds an inbound packet of up to 256 MiB whole. The tests use it at the broker's other side.
+"""
+
+import asyncio
+import os
+from collections import deque
+
+from escort_agent.adapters.links import problems
+from escort_agent.adapters.links.credentials import Credentials
+from escort_agent.adapters.links.wire import LinkError, Signal, Wire
+from escort_agent.config.link import LinkConfig
+from escort_agent.inbound import MAX_BYTES
+
+KEEP_ALIVE_S = 3  # A broker sends the will after 1.5 times this long without a packet.
+ONLINE, OFFLINE = b"online", b"offline"
+
+# First bytes of packets (section 2.2), and the flags of CONNECT (section 3.1.2.3).
+_CONNECT, _CONNACK, _PUBLISH, _SUBSCRIBE, _SUBACK = 0x10, 0x20, 0x30, 0x82, 0x90
+_PINGREQ, _PINGRESP, _DISCONNECT = 0xC0, 0xD0, 0xE0
+_RETAIN = 0x01
+_CLEAN_SESSION, _RETAINED_QOS_1_WILL, _PASSWORD, _USERNAME = 0x02, 0x2C, 0x40, 0x80
+_LEVEL = b"\x04"
+_PACKET_ID = b"\x00\x01"
+_QOS_0 = b"\x00"
+_SUBSCRIPTION_REFUSED = 0x80
+_LOGIN_REFUSALS = {4: "bad user name or password", 5: "not authorised"}
+_OTHER_REFUSALS = {
+    1: "the broker does not speak MQTT 3.1.1",
+    2: "the broker refused the client id. Set {section}.client_id",
+    3: "the broker says that it is unavailable",
+}
+
+
+class Mqtt:
+    def __init__(
+        self,
+        config: LinkConfig,
+        equipment_id: str,
+        trial: bool,
+        wire: Wire,
+        credentials: Credentials,
+    ) -> None:
+        self.wire = wire
+        self._config = config
+        self._credentials = credentials
+        self._trial = trial
+        self._equipment_id = equipment_id
+        self._out, self._in, self._fleet, self._status = (
+            config.topic(template, equipment_id).encode()
+            for template in (
+                config.publish_topic,
+                config.subscribe_topic,
+                config.fleet_topic,
+                config.status_topic,
+            )
+        )
+        # A broker may send the retained message of each topic ahead of its SUBACK.
+        self._early: deque[bytes | Signal] = deque(maxlen=2)
+
+    async def handshake(self) -> None:
+        self._write(_CONNECT, self._connect_body())
+        if await self.wire.read(2) != bytes([_CONNACK, 2]):
+            raise LinkError(problems.wrong_protocol(self._config))
+        _, code = await self.wire.read(2)
+        if code in _LOGIN_REFUSALS:
+            raise problems.login_refused(self._config, _LOGIN_REFUSALS[code])
+        if code:
+            refusal = _OTHER_REFUSALS.get(code, f"the broker refused with code {code}")
+            raise LinkError(refusal.format(section=self._config.section))
+        await self._subscribe([self._in, self._fleet])
+
+    def hello(self) -> None:
+        self._mark(ONLINE)
+
+    def send(self, data: bytes) -> None:
+        self._write(_PUBLISH, _sized(self._out) + data)
+
+    def ping(self) -> None:
+        self._write(_PINGREQ)
+
+    def goodbye(self) -> None:
+        self._mark(OFFLINE)
+        self._write(_DISCONNECT)
+
+    async def receive(self) -> bytes | Signal:
+        if self._early:
+            return self._early.popleft()
+        return await self._read_body(*await self._read_header())
+
+    def _connect_body(self) -> bytes:
+        client_id = self._config.expand(self._config.client_id, self._equipment_id)
+        flags, secret = _CLEAN_SESSION, self._credentials.secret
+        if self._trial:
+            fields = [f"{client_id}-trial-{os.getpid()}".encode()]
+        else:
+            flags |= _RETAINED_QOS_1_WILL
+            fields = [client_id.encode(), self._status, OFFLINE]
+        if self._config.username or secret:  # MQTT allows no password without a user name.
+            flags |= _USERNAME
+            fields.append((self._config.username or self._equipment_id).encode())
+        if secret:
+            flags |= _PASSWORD
+            fields.append(secret.encode())
+        header = _sized(b"MQTT") + _LEVEL + bytes([flags]) + KEEP_ALIVE_S.to_bytes(2)
+        return header + b"".join(map(_sized, fields))
+
+    async def _subscribe(self, topics: list[bytes]) -> None:
+        self._write(_SUBSCRIBE, _PACKET_ID + b"".join(_sized(topic) + _QOS_0 for topic in topics))
+        suback = _SUBACK, len(_PACKET_ID) + len(topics)
+        while (header := await self._read_header()) != suback:
+            self._early.append(await self._read_body(*header))
+            await asyncio.sleep(0)
+        await self.wire.skip(len(_PACKET_ID))
+        for topic, code in zip(topics, await self.wire.read(len(topics)), strict=True):
+            if code == _SUBSCRIPTION_REFUSED:
+                mend = "Allow this vehicle to read it"
+                raise LinkError(f"the broker refused a subscription to {topic.decode()}. {mend}")
+
+    async def _read_header(self) -> tuple[int, int]:
+        """A packet's first byte, and the size of the rest."""
+        (first,) = await self.wire.read(1)
+        size = 0
+        for shift in (0, 7, 14, 21):
+            (digit,) = await self.wire.read(1)
+            size |= (digit & 0x7F) << shift
+            if digit < 0x80:
+                return first, size
+        raise LinkError("the broker broke the MQTT protocol: a length of over four bytes")
+
+    async def _read_body(self, first: int, size: int) -> bytes | Signal:
+        if (first, size) == (_PINGRESP, 0):
+            return Signal.PONG
+        if first & ~_RETAIN != _PUBLISH:
+            raise LinkError(f"the broker broke the MQTT protocol: packet {first:#04x}")
+        topic_size = int.from_bytes(await self.wire.read(2))
+        size -= 2 + topic_size
+        if size < 0:
+            raise LinkError("the broker broke the MQTT protocol: a topic longer than its packet")
+        topic = await self.wire.read(topic_size)
+        if size > MAX_BYTES:
+            await self.wire.skip(size)
+            return Signal.OVERSIZED
+        message = await self.wire.read(size)
+        # A kept answer or command may be days old: it must not start or confirm an escort.
+        if first & _RETAIN and topic != self._fleet:
+            return Signal.RETAINED
+        return message or Signal.OTHER  # An empty one only clears what was retained.
+
+    def _mark(self, status: bytes) -> None:
+        if not self._trial:
+            self._write(_PUBLISH | _RETAIN, _sized(self._status) + status)
+
+    def _write(self, first: int, body: bytes = b"") -> None:
+        header, size = bytearray([first]), len(body)
+        while size >= 0x80:
+            header.append(size & 0x7F | 0x80)
+            size >>= 7
+        self.wire.write(bytes([*header, size]) + body)
+
+
+def _sized(data: bytes) -> bytes:
+    return len(data).to_bytes(2) + data

@@ -1,0 +1,1 @@
+"""Launchers for real peer programs. Each stays on loopback and inside the folder it is given."""

@@ -90,6 +90,7 @@ class Escort(Struct, kw_only=True):
     heard: bool = False
     """The FMS is known to have the current request."""
     was_active: bool = False
+    """The FMS counts it as active from then on, whatever single trucks say later."""
     delete_ns: int | None = None
 
     @property
@@ -160,7 +161,7 @@ class Escort(Struct, kw_only=True):
             if truck is self.fleet:
                 self._record_for_all(answer, said_at)
             truck.say(answer, reason, said_at)
-            if self.stopping == (answer == "Deactivated"):
+            if self.stopping == (answer == "Deactivated"):  # It answers the current request.
                 self.heard = answer != "Unconfirmed"
 
     def _record_for_all(self, answer: Answer, said_at: Instant | None) -> None:

@@ -1,4 +1,4 @@
-"""The lifecycle as a part of the core: the driver's commands, timers, saving and the status."""
+"""The lifecycle as a part of the core: events in, requests out, timers and the status."""
 
 from typing import TypeAlias
 
@@ -7,14 +7,13 @@ from msgspec import field, structs
 from escort_agent import inbound
 from escort_agent.config.escort import EscortConfig
 from escort_agent.config.schema import Config
-from escort_agent.escort import messages, requests
+from escort_agent.escort import commands, messages, requests
 from escort_agent.escort.alarms import DrivingAlarms
 from escort_agent.escort.escort import Escort, Terms
-from escort_agent.escort.roster import MAX_ESCORTS, Roster
+from escort_agent.escort.roster import Roster
 from escort_agent.escort.status import EscortStatus
-from escort_agent.events import Event, LinkChanged, Received, Reply, StartEscort, StopEscort
+from escort_agent.events import Event, LinkChanged, Received, StartEscort, StopEscort
 from escort_agent.parts import Context, Part, Zone
-from escort_agent.reasons import Reason
 from escort_agent.state import VehicleState
 from escort_agent.status import Alarm, Status
 from escort_agent.units import ns
@@ -31,23 +30,25 @@ class Lifecycle(Part, kw_only=True):
     """Shown while no escort runs."""
     logged: dict[str, str] = field(default_factory=dict)
     repeat_ns: int = 0
+    """No request is sent again before this; 0 when one may go at once."""
     settled: bool = False
 
     @classmethod
     def start(cls, config: Config, saved: SavedEscorts | None) -> "Lifecycle":
+        roster = Roster(equipment_id=config.equipment_id)
         # A state file cloned from another vehicle would put this one's position in its escort.
-        ours = saved and saved.equipment_id == config.equipment_id
-        roster = saved if saved and ours else Roster(equipment_id=config.equipment_id)
-        lifecycle = cls(config=config.escort, roster=_after_a_restart(roster))
+        if saved and saved.equipment_id == config.equipment_id:
+            roster = saved.lasting()
+        always = config.escort.id
+        if always and always.lower() not in (*roster.escorts, *roster.deleted):
+            roster.add(always)
+        lifecycle = cls(config=config.escort, roster=roster)
         if roster.deleted:
             lifecycle.ended = EscortStatus(phase="Deleted", escort_id=roster.deleted[-1])
-        always = config.escort.id
-        if always and always.lower() not in (*lifecycle.roster.escorts, *roster.deleted):
-            lifecycle.roster.add(always)
         return lifecycle
 
     def saved(self) -> SavedEscorts:
-        return _after_a_restart(self.roster)
+        return self.roster.lasting()
 
     def streaming_ids(self) -> tuple[str, ...]:
         ids = tuple(escort.id for escort in self.roster.escorts.values())
@@ -63,15 +64,16 @@ class Lifecycle(Part, kw_only=True):
                 before = self.saved()
                 self.roster.receive(message, context)
                 context.must_save |= self.saved() != before
-            case LinkChanged(link="fms", up=False):
-                self.roster.escorts = {key: e.doubted() for key, e in self.roster.escorts.items()}
-                self.repeat_ns = 0
-            case StartEscort():
-                context.emit(self._start(event, context))
-            case StopEscort():
-                context.emit(self._stop(event, context))
             case LinkChanged(link="fms"):
-                pass
+                if not event.up:
+                    self.roster.doubt()
+                    self.repeat_ns = 0
+            case StartEscort():
+                context.emit(commands.start(event, self.roster, self.config, context))
+                self.repeat_ns = 0
+            case StopEscort():
+                context.emit(commands.stop(event, self.roster, self.config, context))
+                self.repeat_ns = 0
             case _:
                 return
         self._settle(context)
@@ -96,7 +98,7 @@ class Lifecycle(Part, kw_only=True):
         escorts = sorted(newest_first, key=lambda escort: (escort.terms is None, escort.stopping))
         first, *others = [escort.status(names) for escort in escorts] or [self.ended]
         status.escort = structs.replace(first, always_streamed_id=self.config.id, others=others)
-        if first.escort_id and first.length_m is None and first.phase != "Deleted":
+        if escorts and escorts[0].terms is None:
             for name in Terms.__struct_fields__:
                 setattr(status.escort, name, getattr(self.config, name))
         if self.streaming_ids():
@@ -105,53 +107,6 @@ class Lifecycle(Part, kw_only=True):
                 status.alarms.append(Alarm.POSITION_LOST)
             if "fms" not in context.links_up:
                 status.alarms.append(Alarm.LINK_LOST)
-
-    def _start(self, command: StartEscort, context: Context) -> Reply:
-        def refuse(why: str) -> Reply:
-            return Reply(command.request, False, f"the escort was not started: {why}")
-
-        if context.state is None:
-            return refuse(f"there is no position, as {_explain(context.reason)}")
-        asked = {name: getattr(command, name) for name in Terms.__struct_fields__}
-        for escort in self._running():
-            if any(v not in (None, getattr(escort.terms, name)) for name, v in asked.items()):
-                return refuse(f"{escort.id} is running ({escort.terms}). Stop it first")
-            return Reply(command.request, True, f"already running: {escort.terms}", escort.id)
-        values = {name: value or getattr(self.config, name) for name, value in asked.items()}
-        if missing := [name for name, value in values.items() if value is None]:
-            options = ", ".join("--" + "-".join(name.split("_")[:-1]) for name in missing)
-            keys = ", ".join(f"escort.{name}" for name in missing)
-            return refuse(f"give {options}, or set {keys}")
-        unannounced = [e for e in self.roster.escorts.values() if not (e.terms or e.stopping)]
-        if not unannounced and len(self.roster.escorts) >= MAX_ESCORTS:
-            return refuse(f"{MAX_ESCORTS} earlier escorts are still stopping")
-        purpose = f"escort/{command.request}"
-        escort = unannounced[0] if unannounced else self.roster.add(context.new_id(purpose))
-        escort = self.roster.escorts[escort.id.lower()] = (
-            escort.doubted() if unannounced else escort
-        )
-        escort.terms, escort.asking = Terms(**values), True
-        return self._accept(command.request, f"requested: {escort.terms}", escort, context)
-
-    def _stop(self, command: StopEscort, context: Context) -> Reply:
-        for escort in self._running():
-            escort.stop(by_driver=True)
-        if stopping := [escort for escort in self.roster.escorts.values() if escort.stopping]:
-            text = "stopping: updates go on until the trucks have released the zone"
-            return self._accept(command.request, text, stopping[-1], context)
-        if self.config.id:
-            why = "is streamed at all times. To end that, remove escort.id and restart the service"
-            return Reply(command.request, False, f"{self.config.id} {why}")
-        return Reply(command.request, True, "no escort is running")
-
-    def _accept(self, request: int, text: str, escort: Escort, context: Context) -> Reply:
-        context.must_save, self.repeat_ns = True, 0
-        if "fms" not in context.links_up:
-            text += ". The link to the FMS is down, and the request goes when it is back"
-        return Reply(request, True, text, escort.id)
-
-    def _running(self) -> list[Escort]:
-        return [e for e in reversed(self.roster.escorts.values()) if e.terms and not e.stopping]
 
     def _terms_in_force(self) -> list[Terms | EscortConfig]:
         """The configuration stands in for an escort.id that no request has described."""
@@ -169,12 +124,13 @@ class Lifecycle(Part, kw_only=True):
     def _settle(self, context: Context) -> None:
         """Draw the consequences of whatever has just changed."""
         self.settled = True
+        names = self.roster.truck_names()
         for escort in list(self.roster.escorts.values()):
             if escort.phase == "Active":
                 escort.was_active = escort.asking = True
             if escort.stopping and escort.delete_ns is None:
                 escort.delete_ns = context.now_ns + ns(self.config.deactivation_timeout_seconds)
-            status = escort.status(self.roster.truck_names())
+            status = escort.status(names)
             if escort.delete_ns and (escort.released() or context.now_ns >= escort.delete_ns):
                 self._delete(escort, status, context)
             else:
@@ -225,17 +181,3 @@ class Lifecycle(Part, kw_only=True):
         if sends:
             context.actions += sends
             self.repeat_ns = context.now_ns + ns(self.config.repeat_seconds)
-
-
-def _after_a_restart(roster: Roster) -> Roster:
-    escorts = {
-        key: structs.replace(escort.doubted(), delete_ns=None)
-        for key, escort in roster.escorts.items()
-        if escort.terms or escort.stopping
-    }
-    return structs.replace(roster, escorts=escorts)
-
-
-def _explain(reason: Reason | None) -> str:
-    reason = reason or Reason.NO_DATA
-    return f"{reason.text} ({reason})"

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 
-from msgspec import Struct
+from msgspec import Struct, structs
 
 from escort_agent.escort import messages
 from escort_agent.escort.escort import MAX_TEXT, MAX_TRUCKS, Escort, Terms, Truck
@@ -17,7 +17,7 @@ MAX_FLEETS = 16  # One for each haulage system on the site.
 class Roster(Struct, kw_only=True):
     equipment_id: str = ""
     escorts: dict[str, Escort] = {}
-    """By id in lower case, oldest first. So are the other tables."""
+    """Oldest first. Here and below, the keys are ids in lower case."""
     fleets: dict[str, dict[str, str | None]] = {}
     """For each haulage system, its trucks and their names."""
     oversized_fleet: str | None = None
@@ -28,6 +28,18 @@ class Roster(Struct, kw_only=True):
 
     def truck_names(self) -> dict[str, str | None]:
         return {truck: name for fleet in self.fleets.values() for truck, name in fleet.items()}
+
+    def doubt(self) -> None:
+        self.escorts = {key: escort.doubted() for key, escort in self.escorts.items()}
+
+    def lasting(self) -> "Roster":
+        """A copy of what still holds after a restart."""
+        escorts = {
+            escort.id.lower(): structs.replace(escort.doubted(), delete_ns=None)
+            for escort in self.escorts.values()
+            if escort.terms or escort.stopping
+        }
+        return structs.replace(self, escorts=escorts)
 
     def add(self, escort_id: str) -> Escort:
         escort = self.escorts[escort_id.lower()] = Escort(id=escort_id)

@@ -1,5 +1,6 @@
 """The guard that every JSON message from a peer passes before it is believed."""
 
+from itertools import accumulate
 from typing import TypeVar
 
 import msgspec
@@ -12,7 +13,7 @@ T = TypeVar("T")
 MAX_BYTES = 1 << 20
 MAX_DEPTH = 32  # Several times that of any message that the agent reads.
 
-_ONE_KIND_OF_BRACKET = bytes.maketrans(b"{}", b"[]")
+_STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")  # As signed bytes, 1 and -1.
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 
 
@@ -35,8 +36,6 @@ def too_deep(data: bytes) -> bool:
     if data.count(b"[") + data.count(b"{") <= MAX_DEPTH:
         return False
     unescaped = data.replace(b"\\\\", b"").replace(b'\\"', b"")
-    structure = unescaped.translate(_ONE_KIND_OF_BRACKET, _NOT_STRUCTURE)
-    brackets = b"".join(structure.split(b'"')[::2])
-    for _ in range(MAX_DEPTH):
-        brackets = brackets.replace(b"[]", b"")  # Peels off the innermost level.
-    return b"[]" in brackets or brackets.count(b"[") > MAX_DEPTH
+    structure = unescaped.translate(_STEPS, _NOT_STRUCTURE).replace(b'""', b"")
+    outside_strings = b"".join(structure.split(b'"')[::2])
+    return MAX_DEPTH + 1 in accumulate(memoryview(outside_strings).cast("b"))

@@ -11,9 +11,9 @@ from escort_agent.inbound import MAX_BYTES
 
 CHUNK = 1 << 16
 
-_UP_TO_A_BRACE = re.compile(r'(?:[^{}"]++|"(?:[^"\\]++|\\.)*+")*+')
-_NEW_MESSAGE = re.compile(r'^\{|\{\s*+"Protocol"')
-_BETWEEN_MESSAGES = re.compile(r"[\s\[\],\ufeff\x1a]*+(#.*)?", re.DOTALL)
+_UP_TO_A_BRACE = re.compile(r'[^{}"]*(?:"[^"\\]*(?:\\.[^"\\]*)*"[^{}"]*)*')
+_NEW_MESSAGE = re.compile(r'^\{|\{\s*"Protocol"')
+_BETWEEN_MESSAGES = re.compile(r"[\s\[\],\ufeff\x1a]*((#|//|```).*)?", re.DOTALL)
 
 
 def find_messages(file: TextIO) -> Iterator[tuple[int, str]]:

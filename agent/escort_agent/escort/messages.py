@@ -89,7 +89,7 @@ class Message(Payload, frozen=True):
     version: Literal[1]
     timestamp: str = ""
     equipment_id: Id | None = None
-    equipment_ids: list[Id] | None = None
+    equipment_ids: Annotated[list[Id], Meta(max_length=10_000)] | None = None
     activate_escort_request_v1: ActivateRequest | None = None
     activate_escort_response_v1: ActivateResponse | None = None
     deactivate_escort_request_v1: Deactivation | None = None

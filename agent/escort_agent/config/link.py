@@ -86,7 +86,7 @@ class LinkConfig(Section, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         endpoint = self.endpoint()
         self._check_tls(endpoint)
-        self._check_login()
+        self._check_login(endpoint)
         if endpoint.is_mqtt:
             self._check_mqtt(endpoint)
 
@@ -137,7 +137,7 @@ class LinkConfig(Section, frozen=True, kw_only=True):
         if private_keys and not self.cert_file:
             raise self.bad("cert_file", f"it is missing. Name the certificate of {private_keys[0]}")
 
-    def _check_login(self) -> None:
+    def _check_login(self, endpoint: Endpoint) -> None:
         secrets = self._given(*_SECRET_KEYS)
         if len(secrets) > 1:
             raise self.bad(secrets[1], f"{secrets[0]} is set too. Keep one of them")
@@ -145,6 +145,8 @@ class LinkConfig(Section, frozen=True, kw_only=True):
             raise self.bad("username", f"it is missing. Name the user of {secrets[0]}")
         if self.username is not None and not _is_line(self.username):
             raise self.bad("username", f"use one line of 1 to {_MAX_TEXT} characters")
+        if ":" in (self.username or "") and not endpoint.is_mqtt:
+            raise self.bad("username", "HTTP Basic allows no colon in it. Use password_file")
         for name in self._given("key_credential", "token_credential", "password_credential"):
             if not re.fullmatch(r"\w[\w.@-]*", getattr(self, name)):
                 raise self.bad(name, 'use the name in LoadCredential=, such as "fms-token"')

@@ -1,0 +1,84 @@
+"""The times at which silence is noticed, on a simulated clock."""
+
+import asyncio
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from escort_agent.adapters.base import LONGEST_RETRY_S
+from escort_agent.adapters.links import dialer
+from escort_agent.adapters.links.heartbeat import BUSY_BYTES, Heartbeat
+
+
+class SimulatedLoop(asyncio.SelectorEventLoop):
+    def __init__(self):
+        super().__init__()
+        self._now = 0.0
+        self._selector.select = self._pass_time
+
+    def _pass_time(self, seconds):
+        self._now += seconds
+        return []
+
+    def time(self):
+        return self._now
+
+
+def simulate(frozen_at=99.0, round_trip_s=0.01, interval_s=1.0, flood=False):
+    """Twelve seconds of a link. Gives the times of its writes, held samples, pings and its end."""
+    seen = SimpleNamespace(written=[], held=[], pings=[], ended=None)
+
+    async def run():
+        loop = asyncio.get_running_loop()
+
+        def ping():
+            seen.pings.append(loop.time())
+            if loop.time() < frozen_at:
+                loop.call_later(round_trip_s, heartbeat.answered)
+            elif flood:
+                loop.call_later(0.1, heartbeat.read, BUSY_BYTES + 1)
+
+        wire = SimpleNamespace(abort=lambda _: setattr(seen, "ended", loop.time()))
+        heartbeat = Heartbeat(SimpleNamespace(ping=ping, wire=wire), lambda: None)
+        while loop.time() < 12 and seen.ended is None:
+            if heartbeat.is_late:
+                seen.held.append(loop.time())
+            else:
+                seen.written.append(loop.time())
+                heartbeat.wrote(600)
+            await asyncio.sleep(interval_s)
+
+    with asyncio.Runner(loop_factory=SimulatedLoop) as runner:
+        runner.run(run())
+    return seen
+
+
+@given(st.floats(0, 5), st.floats(0, 0.7), st.floats(0.9, 1.1))
+def test_a_frozen_peer_is_written_one_update_at_most(frozen_at, round_trip_s, interval_s):
+    seen = simulate(frozen_at, round_trip_s, interval_s)
+    assert len([at for at in seen.written if at >= frozen_at]) <= 1
+    assert seen.ended - frozen_at < 4
+
+
+@given(st.floats(0, 5))
+def test_silence_is_noticed_with_nothing_to_send(frozen_at):
+    assert simulate(frozen_at, interval_s=20).ended - frozen_at < 4
+
+
+@pytest.mark.parametrize("round_trip_s", [0.001, 0.3, 0.7])
+def test_a_healthy_link_holds_nothing_and_costs_a_ping_an_update(round_trip_s):
+    seen = simulate(round_trip_s=round_trip_s)
+    assert (seen.held, seen.ended) == ([], None)
+    assert len(seen.pings) == len(seen.written)
+
+
+def test_a_pong_stuck_behind_a_flood_is_excused():
+    seen = simulate(frozen_at=0, flood=True)
+    assert (seen.held, seen.ended) == ([], None)
+
+
+def test_attempts_to_connect_begin_often_enough_to_resume_within_two_seconds():
+    after_the_last_s = dialer.ATTEMPT_S % dialer.NEXT_ATTEMPT_S + LONGEST_RETRY_S
+    assert max(dialer.NEXT_ATTEMPT_S, after_the_last_s) <= 1.5

@@ -1,0 +1,135 @@
+import pytest
+
+from support.basics import EQUIPMENT_ID
+from support.link_faults import Relay, tcp_server
+from support.links import SECRET, TOPICS, MqttClient, RunningLink, running_fms, until
+
+STATUS = f"{TOPICS}/status"
+SUBACK = b"\x90\x04\x00\x01\x00\x00"
+
+
+@pytest.fixture
+def fms(tmp_path, program):
+    with running_fms("mqtt", tmp_path, program) as server:
+        yield server
+
+
+def retained(fms):
+    with MqttClient(fms.broker) as latecomer:
+        latecomer.publish("end", b"!")
+        until(lambda: latecomer.heard("end"))
+    return {message.topic: message.payload for message in latecomer.messages if message.retain}
+
+
+def scripted_broker(*answers):
+    def handle(connection):
+        for answer in answers:
+            connection.recv(4096)
+            connection.sendall(answer)
+        while connection.recv(4096):
+            pass
+
+    return tcp_server(handle)
+
+
+def test_the_status_is_retained_and_updates_are_not(fms):
+    with RunningLink(fms.url) as link:
+        link.wait_up()
+        link.send(b"update")
+        until(lambda: fms.received)
+        assert retained(fms) == {STATUS: b"online"}
+    until(lambda: fms.heard(STATUS) == [b"online", b"offline"])
+    assert retained(fms) == {STATUS: b"offline"}
+
+
+def test_the_will_marks_a_lost_vehicle_offline_until_it_is_back(fms):
+    relay = Relay(fms.port)
+    with tcp_server(relay.handle) as port, RunningLink(f"mqtt://127.0.0.1:{port}"):
+        until(lambda: fms.heard(STATUS))
+        relay.cut()
+        until(lambda: fms.heard(STATUS) == [b"online", b"offline"])
+        assert retained(fms) == {STATUS: b"offline"}
+        relay.refusing = False
+        until(lambda: fms.heard(STATUS) == [b"online", b"offline", b"online"])
+
+
+def test_a_retained_message_is_read_only_from_the_fleet_topic(fms):
+    fms.publish(f"{TOPICS}/in", b"yesterday's answer", retain=True)
+    fms.publish("escort/fleet/fms/in", b"the fleet", retain=True)
+    until(lambda: len(fms.messages) == 2)
+    with RunningLink(fms.url) as link:
+        link.wait_up()
+        fms.publish(f"{TOPICS}/in", b"", retain=True)
+        fms.publish(f"{TOPICS}/in", b"a live answer", retain=True)
+        until(lambda: len(link.received) == 2)
+    assert link.received == [b"the fleet", b"a live answer"]
+    assert link.dropped == ["retained"]
+
+
+def test_a_broker_restart_renews_the_subscription(fms):
+    with RunningLink(fms.url) as link:
+        link.wait_up()
+        fms.broker.stop()
+        link.wait_down()
+        fms.broker.start()
+        link.wait_up()
+        with MqttClient(fms.broker) as client:
+            client.publish(f"{TOPICS}/in", b"again")
+            assert until(lambda: link.received) == [b"again"]
+
+
+def test_fms_mpai_and_a_trial_share_a_broker(fms):
+    with RunningLink(fms.url) as link, RunningLink(fms.url, link="mpai") as mpai:
+        link.wait_up()
+        mpai.wait_up()
+        with RunningLink(fms.url, trial=True) as trial:
+            trial.wait_up()
+        mpai.send(b"report")
+        link.send(b"update")
+        until(lambda: fms.received and fms.heard(f"escort/{EQUIPMENT_ID}/mpai/out"))
+        assert fms.received == [b"update"]
+        assert fms.heard(STATUS) == [b"online"]
+        assert len(link.changes) == len(mpai.changes) == 1
+
+
+def test_the_path_is_a_prefix_of_the_sites_own_topics(fms):
+    with RunningLink(f"{fms.url}/pit/north/", publish_topic="up/{equipment_id}") as link:
+        link.wait_up()
+        link.send(b"update")
+        until(lambda: fms.heard(f"pit/north/up/{EQUIPMENT_ID}"))
+        assert fms.heard(f"pit/north/{STATUS}") == [b"online"]
+
+
+def test_a_token_is_the_password_of_the_equipment_id(tmp_path, program, secret_file):
+    with (
+        running_fms("mqtt", tmp_path, program, login=(EQUIPMENT_ID, SECRET)) as fms,
+        RunningLink(fms.url, token_file=secret_file) as link,
+    ):
+        assert until(lambda: link.changes)[0].up
+
+
+def test_a_message_ahead_of_the_suback_is_kept():
+    with (
+        scripted_broker(b"\x20\x02\x00\x00", b"\x30\x05\x00\x01t{}" + SUBACK) as port,
+        RunningLink(f"mqtt://127.0.0.1:{port}") as link,
+    ):
+        assert until(lambda: link.received) == [b"{}"]
+
+
+@pytest.mark.parametrize(
+    ("code", "then", "words"),
+    [
+        (2, b"", "Set fms.client_id"),
+        (99, b"", "code 99"),
+        (0, SUBACK[:-1] + b"\x80", "refused a subscription to escort/fleet/fms/in"),
+        (0, SUBACK + b"\x30\xff\xff\xff\xff", "over four bytes"),
+        (0, SUBACK + b"\x30\x02\x00\x09", "topic longer"),
+        (0, SUBACK + b"\x32\x00", "packet 0x32"),
+    ],
+)
+def test_a_refusal_or_a_broken_packet_is_explained(code, then, words):
+    with (
+        scripted_broker(b"\x20\x02\x00" + bytes([code]), then) as port,
+        RunningLink(f"mqtt://127.0.0.1:{port}") as link,
+    ):
+        assert words in link.wait_down()

@@ -1,0 +1,82 @@
+"""Servers that misbehave, and a relay that fails in the ways that a mine's network does."""
+
+import ctypes
+import select
+import socket
+import struct
+import threading
+from contextlib import contextmanager, suppress
+
+SO_ATTACH_FILTER, SO_DETACH_FILTER = 26, 27
+_KEEP_NOTHING = ctypes.create_string_buffer(struct.pack("HBBI", 0x06, 0, 0, 0))  # BPF: return 0.
+
+
+@contextmanager
+def tcp_server(handle):
+    """Calls `handle` in a thread for each connection, and gives the port."""
+
+    def serve(connection):
+        with connection, suppress(OSError):
+            handle(connection)
+
+    def accept():
+        with suppress(OSError):
+            while True:
+                threading.Thread(target=serve, args=[listener.accept()[0]], daemon=True).start()
+
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        threading.Thread(target=accept, daemon=True).start()
+        try:
+            yield listener.getsockname()[1]
+        finally:
+            listener.shutdown(socket.SHUT_RDWR)
+
+
+class Relay:
+    def __init__(self, port):
+        self._port = port
+        self._clients = []
+        self._flowing = threading.Event()
+        self._flowing.set()
+        self.refusing = False
+        self.swallowing = False
+        """Connections made meanwhile stay open and are never answered, not even afterwards."""
+        self.swallowed = 0
+
+    def handle(self, client):
+        if self.swallowing:
+            self.swallowed += 1
+            while client.recv(4096):
+                pass
+        elif not self.refusing:
+            self._clients.append(client)
+            with socket.create_connection(("127.0.0.1", self._port)) as server:
+                self._pump({client: server, server: client})
+
+    def _pump(self, other):
+        while True:
+            source = select.select(list(other), [], [])[0][0]
+            self._flowing.wait()
+            if not (data := source.recv(1 << 16)):
+                return
+            other[source].sendall(data)
+
+    def freeze(self):
+        """As a stopped process: the kernel still takes data, and hands it over on thaw()."""
+        self._flowing.clear()
+
+    def thaw(self):
+        self._flowing.set()
+
+    def cut(self):
+        self.refusing = True
+        self._clients[-1].shutdown(socket.SHUT_RDWR)
+
+    @contextmanager
+    def losing_packets(self):
+        """As a radio shadow: nothing arrives, so the sender's kernel keeps it to send again."""
+        client = self._clients[-1]
+        program = struct.pack("HP", 1, ctypes.addressof(_KEEP_NOTHING))
+        client.setsockopt(socket.SOL_SOCKET, SO_ATTACH_FILTER, program)
+        yield
+        client.setsockopt(socket.SOL_SOCKET, SO_DETACH_FILTER, 0)

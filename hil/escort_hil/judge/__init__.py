@@ -1,0 +1,1 @@
+"""The judge. It reads what the peers received, and uses none of the agent's encoders."""

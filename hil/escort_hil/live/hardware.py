@@ -1,0 +1,59 @@
+"""Real equipment in place of the bench's own, and the scenarios that a set-up cannot run."""
+
+import shutil
+from dataclasses import dataclass
+
+from escort_hil import programs
+from escort_hil.live.process import faketime_library
+from escort_hil.live.sockets import LOOPBACK, Address
+from escort_hil.models.faults import Timeline
+from escort_hil.models.ntp import NtpSpec
+from escort_hil.scenario import FmsActivate, FmsDeactivate, Scenario
+
+# Where a unit under test finds the bench.
+FMS_PORT, RADIO_PORT, NTP_PORT = 8765, 4401, 12300
+UNIT_LEAD_IN_S = 8.0
+"""A unit is not restarted between scenarios, so it gets this long to accept the new track."""
+
+
+@dataclass(frozen=True)
+class Hardware:
+    serial: str | None = None
+    baud: int = 115_200
+    can: tuple[str, str] | None = None
+    """A python-can interface and its channel."""
+    bitrate: int | None = None
+    unit: Address | None = None
+    """The HTTP address of an agent that is already running. Without it the bench starts one."""
+    listen: str = LOOPBACK
+
+
+def obstacle(scenario: Scenario, hardware: Hardware) -> str | None:
+    """Why the scenario cannot run in real time here, if it cannot."""
+    vehicles = scenario.vehicles().values()
+    faults = Timeline(fault for vehicle in vehicles for fault in vehicle.faults)
+    links = {vehicle.fms.link for vehicle in vehicles}
+    reasons: dict[str, object] = {
+        "it needs mosquitto": "mqtt" in links and not programs.find("mosquitto"),
+        "it needs openssl": "wss" in links and not shutil.which("openssl"),
+        "it needs libfaketime": faults.has("host_clock") and not faketime_library(),
+        "the bench cannot unplug a real port": hardware.serial and faults.has("unplugged"),
+        "the bench cannot stop a real bus": hardware.can and faults.has("bus_off"),
+    }
+    if hardware.unit:
+        from_the_fms = all(isinstance(s, FmsActivate | FmsDeactivate) for s in scenario.steps)
+        reasons |= {
+            "it needs the unit's CAN bus": not hardware.can and faults.has(*_CAN_FAULTS),
+            "it needs another configuration": (
+                scenario.agent or scenario.others or scenario.ntp != NtpSpec() or links != {"ws"}
+            ),
+            "it needs control of the agent": faults.has(*_HOST_FAULTS) or not from_the_fms,
+            "it needs an agent that has just started": (
+                scenario.start or scenario.fresh or any(each.at == 0 for each in faults.faults)
+            ),
+        }
+    return next((reason for reason, applies in reasons.items() if applies), None)
+
+
+_CAN_FAULTS = ("can_silent", "can_invalid", "can_stuck", "can_flood", "bus_off")
+_HOST_FAULTS = ("killed", "state_corrupt", "disk_full", "host_clock")

@@ -91,7 +91,7 @@ class V2x(Part):
             self._set_id(None, context)
 
     def report(self, status: Status, context: Context) -> None:
-        if "v2x" not in context.links_up or context.station_id is None:
+        if context.station_id is None and Degradation.V2X_DOWN not in status.degraded:
             status.degraded.append(Degradation.V2X_DOWN)
 
     def _follow_echo(self, datagram: bytes, context: Context) -> None:

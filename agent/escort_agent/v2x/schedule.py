@@ -32,12 +32,12 @@ class Schedule(Struct):
                 return False
             if _changed(self.last, fix):
                 self.interval_ms, self.repeats = min(elapsed_ms, _LONGEST_MS), 0
-            elif elapsed_ms < self.interval_ms:
-                return False
-            else:
+            elif elapsed_ms >= self.interval_ms:
                 self.repeats += 1
                 if self.repeats >= _REPEATS:
                     self.interval_ms, self.repeats = _LONGEST_MS, 0
+            elif fix.its_ms != self.next_sample_ms:
+                return False
         self.last = fix
         return True
 
@@ -59,7 +59,8 @@ class Schedule(Struct):
     def introduce(self) -> None:
         """Make a full CAM due at once, as a new station's first is."""
         self.low_frequency_ms = None
-        self.interval_ms, self.repeats = _SHORTEST_MS, _REPEATS
+        if self.last:
+            self.interval_ms, self.repeats = _SHORTEST_MS, _REPEATS
 
 
 def _changed(a: Fix, b: Fix) -> bool:

@@ -11,7 +11,7 @@ from msgspec import Meta, Struct
 from escort_agent.adapters.files import read_text
 from escort_agent.errors import UserError
 from escort_agent.mesh.lines import Road
-from escort_agent.mesh.messages import MAX_ROUTE_WAYPOINTS, Name, Point, Revision
+from escort_agent.mesh.messages import MAX_ROUTE_WAYPOINTS, Name, Point, Revision, RouteId
 from escort_agent.mesh.routes import MAX_ROUTES, MAX_SPACING_M, MAX_WAYPOINTS, Route, RouteMap
 
 MAX_BYTES = 8 << 20
@@ -27,15 +27,15 @@ class _Geometry(Struct):
 
 
 class _Properties(Struct):
-    id: Name | int | None = None
-    route: Name | None = None
+    id: str | int | None = None
+    route: str | None = None
     revision: Revision | None = None
 
 
 class _Feature(Struct, tag="Feature"):
     geometry: _Geometry | None
     properties: _Properties | None = None
-    id: Name | int | None = None
+    id: str | int | None = None
 
 
 class _Collection(Struct, tag="FeatureCollection"):
@@ -79,12 +79,16 @@ def _add(routes: RouteMap, feature: _Feature, coordinates: list[list[float]]) ->
     if id_ is None:
         raise ValueError('it has no id. Give it a property "id"')
     name = properties.route or str(id_)
+    try:
+        msgspec.convert((name, str(id_)), tuple[Name, RouteId])
+    except msgspec.ValidationError:
+        raise ValueError("name it with one line of 1 to 64 characters") from None
     if name in routes.by_name or str(id_) in routes.by_id:
         raise ValueError(f"{name!r} is there twice. Give each route its own id")
     points = [(latitude, longitude) for longitude, latitude, *_ in coordinates]
     if any(abs(latitude) > 90 or abs(longitude) > 180 for latitude, longitude in points):
         raise ValueError("its positions are not [longitude, latitude]. Save it as WGS84")
-    route = Route(name, properties.revision or 0, str(id_), Road(_filled_in(Road(points))))
+    route = Route.of(name, properties.revision or 0, str(id_), _filled_in(Road(points)))
     if routes.refusal(route):
         raise ValueError(f"a map holds at most {MAX_ROUTES} routes and {MAX_WAYPOINTS} waypoints")
     routes.put(route)

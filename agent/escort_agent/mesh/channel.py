@@ -20,8 +20,10 @@ from escort_agent.parts import Context, Part
 from escort_agent.state import VehicleState
 from escort_agent.status import Status
 from escort_agent.timescale.leaps import Instant
-from escort_agent.units import MILLISECOND, SECOND
+from escort_agent.units import MILLISECOND
 
+# A second, less a little for receivers whose epochs are not exactly regular.
+_BROADCAST_NS = 980 * MILLISECOND
 _TICK_NS = 100 * MILLISECOND
 _URGENCY: dict[Advice, int] = {"give_way": 0, "proceed": 1, "clear": 2}
 
@@ -51,11 +53,11 @@ class Mesh(Part):
 
     def on_state(self, state: VehicleState, context: Context) -> None:
         self.own.add(state)
-        if state.time - self.broadcast_time >= SECOND and (own := self._packet(context)):
+        if state.time - self.broadcast_time >= _BROADCAST_NS and (own := self._packet(context)):
             self.broadcast_time = state.time
             self._send(LocationAwareness, own, None, context)
             self.gossip.mind_blockage(own, context)
-            self.gossip.repair(list(self.table), context)
+            self.gossip.repair(self.table, context)
 
     def on_event(self, event: Event, context: Context) -> None:
         # Before the first position there is no time to check a packet's age against.

@@ -4,8 +4,6 @@ Each is a snake: a head that runs along a predicted line, and a body that covers
 it. Bodies only go where their heads went, so any contact begins with one of the heads.
 """
 
-import math
-
 from msgspec import Struct
 from msgspec.structs import replace
 
@@ -16,6 +14,7 @@ from escort_agent.mesh.routes import RouteMap
 _PIECES_AHEAD = 16
 # Bounds the work. At a closing speed of 30 m/s it can miss only the outer 0.7 m of a 10 m gap.
 _SHORTEST_STEP_S = 0.25
+_LONGEST_STEP_S = 1.0
 
 
 class Snake(Struct, frozen=True):
@@ -33,13 +32,12 @@ class Snake(Struct, frozen=True):
             self, head_m=end_m, length_m=end_m - self.head_m + self.length_m, speed_mps=0
         )
 
-    def _distance_m(self, other: "Snake", time_s: float) -> float:
+    def _distance_m(self, other: "Snake", time_s: float, at_most_m: float) -> float:
         """From this body to the other's head."""
         head_m = self.head_m + self.speed_mps * time_s
         place = other.line.at(other.head_m + other.speed_mps * time_s)
-        found = self.line.nearest(place, math.inf, head_m - self.length_m, head_m)
-        assert found
-        return found[0]
+        found = self.line.nearest(place, at_most_m, head_m - self.length_m, head_m)
+        return found[0] if found else at_most_m
 
     def meets(self, other: "Snake", clearance_m: float, horizon_s: float) -> bool:
         """Whether the closest approach within the horizon leaves less than the clearance."""
@@ -47,7 +45,8 @@ class Snake(Struct, frozen=True):
         closing_mps = self.speed_mps + other.speed_mps
         time_s = 0.0
         while closing_mps and time_s <= horizon_s:
-            distance_m = min(self._distance_m(other, time_s), other._distance_m(self, time_s))
+            distance_m = self._distance_m(other, time_s, needed_m + closing_mps * _LONGEST_STEP_S)
+            distance_m = other._distance_m(self, time_s, distance_m)
             if distance_m < needed_m:
                 return True
             time_s += max((distance_m - needed_m) / closing_mps, _SHORTEST_STEP_S)

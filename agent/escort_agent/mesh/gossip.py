@@ -1,7 +1,8 @@
 """Keeps the route map the same on every node, and this vehicle's blockages on it true."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 
+from msgspec import Raw
 from msgspec.structs import replace
 
 from escort_agent.config.mesh import MeshConfig
@@ -23,10 +24,13 @@ class Gossip:
         self._config, self._routes, self._wire = config, routes, wire
         self._standing_since_ns: int | None = None
         self._repairs = 0
+        self._sent_ns = 0
 
     def on_update(self, update: RouteUpdate, context: Context) -> None:
         if self._routes.is_news(update):
-            route = Route.of(update)
+            route = Route.of(
+                update.route, update.revision, update.route_id, update.waypoints, update.blockages
+            )
             if why := self._routes.refusal(route):
                 context.drop("mesh", why)
             else:
@@ -42,9 +46,11 @@ class Gossip:
         unknown = route_id and route_id not in routes.by_id and not self.is_behind(packet)
         return bool(unknown) or (packet.map_revision or 0) > routes.revision
 
-    def repair(self, neighbours: Sequence[Neighbour], context: Context) -> None:
+    def repair(self, neighbours: Iterable[Neighbour], context: Context) -> None:
         """Send one route to one neighbour whose map differs. Successive calls take turns."""
-        needs = [(n, routes) for n in neighbours if (routes := self._may_lack(n.packet))]
+        # An older packet may predate what has been sent since.
+        heard = (n for n in neighbours if n.heard_ns > self._sent_ns)
+        needs = [(n, routes) for n in heard if (routes := self._may_lack(n.packet))]
         if needs:
             self._repairs += 1
             lap, turn = divmod(self._repairs, len(needs))
@@ -75,7 +81,7 @@ class Gossip:
                 return
 
     def _may_lack(self, packet: LocationAwareness) -> list[Route]:
-        if name := self._routes.retired.get(route_id_in(packet.route_plan) or ""):
+        if name := self._routes.retired.get(route_id_in(packet.route_plan)):
             return [self._routes.by_name[name]]
         return [] if packet.map_digest in (None, self._routes.digest) else self._routes.revised
 
@@ -87,6 +93,7 @@ class Gossip:
 
     def _send(self, route: Route, address: str | None, context: Context) -> None:
         assert context.time is not None
+        self._sent_ns = context.now_ns
         update = RouteUpdate(
             message_id=self._wire.new_id(context),
             time_stamp=context.leaps.format(context.time),
@@ -94,7 +101,7 @@ class Gossip:
             route=route.name,
             revision=route.revision,
             route_id=route.id,
-            waypoints=route.road.points() if route.road else (),
+            waypoints=Raw(route.waypoints_json),  # type: ignore[arg-type]
             blockages=route.blockages,
         )
         context.emit(Send("mesh", self._wire.write(update), peer=address))

@@ -84,13 +84,18 @@ class Road:
     def __init__(self, points: Sequence[Point]) -> None:
         self.plane = Plane(points[0])
         self.line = Line(map(self.plane.place, points))
-
-    def points(self) -> tuple[Point, ...]:
-        return tuple(map(self.plane.point, self.line.places))
+        easts, norths = [p.real for p in self.line.places], [p.imag for p in self.line.places]
+        self._box = min(easts), max(easts), min(norths), max(norths)
 
     def locate(self, point: Point, within_m: float = HALF_WIDTH_M) -> float | None:
         """The arc of a point that is on this road."""
-        found = self.line.nearest(self.plane.place(point), within_m)
+        place, (west, east, south, north) = self.plane.place(point), self._box
+        if (
+            max(west - place.real, place.real - east, south - place.imag, place.imag - north)
+            > within_m
+        ):
+            return None
+        found = self.line.nearest(place, within_m)
         return found[1] if found else None
 
     def follow(self, point: Point, velocity: complex) -> tuple[float, int] | None:

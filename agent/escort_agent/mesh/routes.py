@@ -6,13 +6,14 @@ wins, and of two equal ones the greater id, so nodes agree whatever order update
 
 import hashlib
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from typing import Literal
 
+import msgspec
 from msgspec import Struct
 
 from escort_agent.mesh.lines import Road
-from escort_agent.mesh.messages import Blockage, Point, RouteUpdate
+from escort_agent.mesh.messages import Blockage, Point, RoutePlan, RouteUpdate
 
 MAX_SPACING_M = 5.0
 MAX_ROUTES = 256
@@ -28,12 +29,21 @@ class Route(Struct, frozen=True):
     id: str
     road: Road | None
     """None for a route that has been closed."""
-    blockages: tuple[Blockage, ...] = ()
+    waypoints_json: bytes
+    """Ready to send. As objects they would take five times the memory."""
+    blockages: tuple[Blockage, ...]
 
     @classmethod
-    def of(cls, update: RouteUpdate) -> "Route":
-        road = Road(update.waypoints) if update.waypoints else None
-        return cls(update.route, update.revision, update.route_id, road, update.blockages)
+    def of(
+        cls,
+        name: str,
+        revision: int,
+        id_: str,
+        waypoints: Sequence[Point],
+        blockages: tuple[Blockage, ...] = (),
+    ) -> "Route":
+        road = Road(waypoints) if waypoints else None
+        return cls(name, revision, id_, road, msgspec.json.encode(waypoints), blockages)
 
     @property
     def size(self) -> int:
@@ -46,8 +56,10 @@ class Route(Struct, frozen=True):
 
 
 class RouteMap:
-    def __init__(self, routes: Iterable[Route] = ()) -> None:
-        self.by_name = {route.name: route for route in routes}
+    def __init__(
+        self,
+    ) -> None:
+        self.by_name: dict[str, Route] = {}
         self.retired: dict[str, str] = {}
         """The route's name for each id that is no longer valid."""
         self._index()
@@ -74,7 +86,7 @@ class RouteMap:
 
     def road(self, plan: str) -> Road | None:
         """The road of a route_<id> plan, if that id is valid."""
-        route = self.by_id.get(route_id_in(plan) or "")
+        route = self.by_id.get(route_id_in(plan))
         return route.road if route else None
 
     def followed(self, point: Point, velocity: complex) -> Iterator[Route]:
@@ -89,6 +101,6 @@ class RouteMap:
         self.digest = hashlib.sha256(ids.encode()).hexdigest()[:16]
 
 
-def route_id_in(plan: object) -> str | None:
-    named = isinstance(plan, str) and plan.startswith("route_")
-    return str(plan).removeprefix("route_") if named else None
+def route_id_in(plan: RoutePlan) -> str:
+    """Empty if the plan names no route."""
+    return plan.partition("route_")[2] if isinstance(plan, str) else ""

@@ -1,11 +1,10 @@
 import pytest
 
 from support.basics import EQUIPMENT_ID
-from support.link_faults import Relay, tcp_server
+from support.link_faults import CONNACK, SUBACK, Relay, scripted, tcp_server
 from support.links import SECRET, TOPICS, MqttClient, RunningLink, running_fms, until
 
 STATUS = f"{TOPICS}/status"
-SUBACK = b"\x90\x04\x00\x01\x00\x00"
 
 
 @pytest.fixture
@@ -19,17 +18,6 @@ def retained(fms):
         latecomer.publish("end", b"!")
         until(lambda: latecomer.heard("end"))
     return {message.topic: message.payload for message in latecomer.messages if message.retain}
-
-
-def scripted_broker(*answers):
-    def handle(connection):
-        for answer in answers:
-            connection.recv(4096)
-            connection.sendall(answer)
-        while connection.recv(4096):
-            pass
-
-    return tcp_server(handle)
 
 
 def test_the_status_is_retained_and_updates_are_not(fms):
@@ -110,7 +98,7 @@ def test_a_token_is_the_password_of_the_equipment_id(tmp_path, program, secret_f
 
 def test_a_message_ahead_of_the_suback_is_kept():
     with (
-        scripted_broker(b"\x20\x02\x00\x00", b"\x30\x05\x00\x01t{}" + SUBACK) as port,
+        scripted(CONNACK, b"\x30\x05\x00\x01t{}" + SUBACK) as port,
         RunningLink(f"mqtt://127.0.0.1:{port}") as link,
     ):
         assert until(lambda: link.received) == [b"{}"]
@@ -129,7 +117,7 @@ def test_a_message_ahead_of_the_suback_is_kept():
 )
 def test_a_refusal_or_a_broken_packet_is_explained(code, then, words):
     with (
-        scripted_broker(b"\x20\x02\x00" + bytes([code]), then) as port,
+        scripted(CONNACK[:-1] + bytes([code]), then) as port,
         RunningLink(f"mqtt://127.0.0.1:{port}") as link,
     ):
         assert words in link.wait_down()

@@ -82,7 +82,10 @@ def test_files_as_windows_saves_them(authority, secret_file, encoding):
     secret_file.write_text(f"{SECRET}\n", encoding, newline="\r\n")
     pem = f"Zürich root\n{authority.file.read_text()}"
     authority.file.write_text(pem, encoding, newline="\r\n")
-    credentials = read_credentials(section(TLS, token_file=secret_file, ca_file=authority.file))
+    certificate, key = authority.issue("escort.example")
+    certificate.write_text(key.read_text() + certificate.read_text(), encoding, newline="\r\n")
+    keys = {"token_file": secret_file, "ca_file": authority.file, "cert_file": certificate}
+    credentials = read_credentials(section(TLS, **keys))
     assert credentials.secret == SECRET
     assert SECRET not in repr(credentials)
     assert len(credentials.tls.get_ca_certs()) == 1

@@ -1,28 +1,14 @@
-import re
-import tracemalloc
 
 import pytest
-from websockets.utils import accept_key
 
 from escort_agent.inbound import MAX_BYTES
 from support.basics import free_port
-from support.link_faults import tcp_server
+from support.link_faults import scripted, tcp_server, upgrade
 from support.links import SECRET, USER, RunningLink, WebSocketFms, until
 
 
-def upgrading(*chunks):
-    """A server that accepts the handshake, writes these bytes and then only listens."""
-
-    def handle(connection):
-        key = re.search(r"Key: (\S+)", connection.recv(4096).decode())[1]
-        head = "HTTP/1.1 101 \r\nUpgrade: websocket\r\nConnection: Upgrade\r\n"
-        connection.sendall(f"{head}Sec-WebSocket-Accept: {accept_key(key)}\r\n\r\n".encode())
-        for chunk in chunks:
-            connection.sendall(chunk)
-        while connection.recv(4096):
-            pass
-
-    return tcp_server(handle)
+def upgrading(frame):
+    return scripted(lambda request: upgrade(request) + frame)
 
 
 def test_a_token_from_a_credential_and_no_compression(secret_file, monkeypatch):
@@ -102,19 +88,6 @@ def test_fragments_are_joined_and_count_towards_the_limit():
     assert link.dropped == ["oversized"]
 
 
-def test_a_huge_frame_is_skipped_in_bounded_memory():
-    chunks = [b"\x81\x7f" + (64 * MAX_BYTES).to_bytes(8), *[bytes(MAX_BYTES)] * 64, b"\x81\x02{}"]
-    with upgrading(*chunks) as port:
-        link = RunningLink(f"ws://127.0.0.1:{port}")
-        tracemalloc.start()
-        with link:
-            until(lambda: link.received)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-    assert (link.dropped, link.received) == (["oversized"], [b"{}"])
-    assert peak < 2 * MAX_BYTES
-
-
 def test_text_that_is_not_utf8_is_left_for_the_core_to_count():
     with upgrading(b"\x81\x01\xff") as port, RunningLink(f"ws://127.0.0.1:{port}") as link:
         assert until(lambda: link.received) == [b"\xff"]
@@ -126,15 +99,3 @@ def test_text_that_is_not_utf8_is_left_for_the_core_to_count():
 def test_a_broken_frame_ends_the_connection(frame):
     with upgrading(frame) as port, RunningLink(f"ws://127.0.0.1:{port}") as link:
         assert "broke the WebSocket protocol" in link.wait_down()
-
-
-@pytest.mark.parametrize("scheme", ["ws", "mqtt"])
-@pytest.mark.parametrize("answer", [b"SSH-2.0\r\n\r\n", b"x" * 100_000], ids=["short", "endless"])
-def test_another_protocol_is_named_as_such(scheme, answer):
-    def handle(connection):
-        connection.sendall(answer)
-        while connection.recv(4096):
-            pass
-
-    with tcp_server(handle) as port, RunningLink(f"{scheme}://127.0.0.1:{port}") as link:
-        assert "does not answer in" in link.wait_down()

@@ -1,12 +1,16 @@
 """Servers that misbehave, and a relay that fails in the ways that a mine's network does."""
 
 import ctypes
+import re
 import select
 import socket
 import struct
 import threading
 from contextlib import contextmanager, suppress
 
+from websockets.utils import accept_key
+
+CONNACK, SUBACK = b"\x20\x02\x00\x00", b"\x90\x04\x00\x01\x00\x00"
 SO_ATTACH_FILTER, SO_DETACH_FILTER = 26, 27
 _KEEP_NOTHING = ctypes.create_string_buffer(struct.pack("HBBI", 0x06, 0, 0, 0))  # BPF: return 0.
 
@@ -30,6 +34,25 @@ def tcp_server(handle):
             yield listener.getsockname()[1]
         finally:
             listener.shutdown(socket.SHUT_RDWR)
+
+
+def scripted(*answers):
+    """Answers each read in turn, with bytes or a function of that read, and then only listens."""
+
+    def handle(connection):
+        for answer in answers:
+            request = connection.recv(4096)
+            connection.sendall(answer(request) if callable(answer) else answer)
+        while connection.recv(4096):
+            pass
+
+    return tcp_server(handle)
+
+
+def upgrade(request):
+    key = accept_key(re.search(r"Key: (\S+)", request.decode())[1])
+    head = "HTTP/1.1 101 \r\nUpgrade: websocket\r\nConnection: Upgrade\r\n"
+    return f"{head}Sec-WebSocket-Accept: {key}\r\n\r\n".encode()
 
 
 class Relay:

@@ -18,6 +18,7 @@ _CREDENTIAL_STORE = "/etc/credstore"
 _PEM_CERTIFICATE = re.compile(
     r"-----BEGIN CERTIFICATE-----[\w+/=\s]+-----END CERTIFICATE-----", re.A
 )
+_PEM_KEY = re.compile(r"-----BEGIN ([A-Z ]*PRIVATE KEY)-----(?:[^-]|-(?!-))+-----END \1-----")
 
 
 @dataclass(frozen=True)
@@ -72,12 +73,10 @@ def _text(config: LinkConfig, key: str, path: Path) -> str:
 
 
 def _secret(config: LinkConfig, key: str, path: Path) -> str:
-    text = _text(config, key, path)
+    secret = _text(config, key, path).strip()
     if key.startswith("token"):
-        secret = text.strip()
         valid, form = re.fullmatch(r"[!-~]+", secret) is not None, "in ASCII with no spaces"
     else:
-        secret = text.strip("\n")  # A password may begin or end with a space.
         valid, form = secret.isprintable(), "on one line"
     if not valid or not 0 < len(secret.encode()) <= MAX_SECRET_BYTES:
         what = key.partition("_")[0]
@@ -116,13 +115,18 @@ def _identify(
     def refuse_passphrase() -> NoReturn:  # OpenSSL would ask for it on the terminal.
         raise config.bad(key, f"{private_key} has a passphrase. Remove it with `openssl pkey`")
 
-    if not _PEM_CERTIFICATE.search(_text(config, "cert_file", certificate)):
+    chain = _PEM_CERTIFICATE.findall(_text(config, "cert_file", certificate))
+    if not chain:
         raise config.bad("cert_file", f"{certificate} holds no certificate. Use PEM")
-    if "PRIVATE KEY-----" not in _text(config, key, private_key):
+    found = _PEM_KEY.search(_text(config, key, private_key))
+    if not found:
         mend = f"Set {config.section}.key_file to the certificate's key, in PEM"
         raise config.bad(key, f"{private_key} holds no private key. {mend}")
-    try:
-        context.load_cert_chain(certificate, private_key, refuse_passphrase)
-    except OSError:
-        problem = f"{private_key} is not the key of {certificate}, or one is not plain ASCII PEM"
-        raise config.bad(key, problem) from None
+    # OpenSSL takes these only by path, and only as ASCII. A file in memory keeps the key off disk.
+    with os.fdopen(os.memfd_create("identity"), "wb", buffering=0) as file:
+        file.write("\n".join([*chain, found[0], ""]).encode())
+        try:
+            context.load_cert_chain(f"/proc/self/fd/{file.fileno()}", password=refuse_passphrase)
+        except ssl.SSLError:
+            problem = f"{private_key} is not the key of {certificate}, or one of them is damaged"
+            raise config.bad(key, problem) from None

@@ -96,7 +96,7 @@ class Dialer:
             raise LinkError(problems.unresolved(self._config))
 
     def _look_up(self) -> None:
-        with suppress(BadValue):
+        with suppress(BadValue, OSError):
             self._credentials = read_credentials(self._config, self._credentials)
         with suppress(OSError):
             self._addresses = _resolve(self.endpoint.host)

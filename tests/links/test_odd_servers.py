@@ -1,0 +1,43 @@
+"""What no real server can be made to send."""
+
+import tracemalloc
+
+import pytest
+
+from escort_agent.inbound import MAX_BYTES
+from support.link_faults import CONNACK, SUBACK, scripted, upgrade
+from support.links import RunningLink, until
+
+HUGE = 16 * MAX_BYTES
+
+
+@pytest.mark.parametrize(
+    ("scheme", "handshake", "huge_header", "small"),
+    [
+        ("ws", [upgrade], b"\x81\x7f" + HUGE.to_bytes(8), b"\x81\x02{}"),
+        ("mqtt", [CONNACK, SUBACK], b"\x30\x80\x80\x80\x08", b"\x30\x05\x00\x01t{}"),
+    ],
+    ids=["ws", "mqtt"],
+)
+def test_a_huge_message_is_skipped_in_bounded_memory(scheme, handshake, huge_header, small):
+    with scripted(*handshake, huge_header + bytes(HUGE) + small) as port:
+        link = RunningLink(f"{scheme}://127.0.0.1:{port}")
+        tracemalloc.start()
+        with link:
+            until(lambda: link.received)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+    assert (link.dropped, link.received) == (["oversized"], [b"{}"])
+    assert peak < 2 * MAX_BYTES
+
+
+@pytest.mark.parametrize("scheme", ["ws", "mqtt"])
+@pytest.mark.parametrize("answer", [b"SSH-2.0\r\n\r\n", b"x" * 100_000], ids=["short", "endless"])
+def test_another_protocol_is_named_as_such(scheme, answer):
+    with scripted(answer) as port, RunningLink(f"{scheme}://127.0.0.1:{port}") as link:
+        assert "does not answer in" in link.wait_down()
+
+
+def test_a_server_that_never_speaks_is_reported():
+    with scripted() as port, RunningLink(f"ws://127.0.0.1:{port}") as link:
+        assert "the handshake got no answer" in link.wait_down()

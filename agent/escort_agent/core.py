@@ -27,7 +27,7 @@ from escort_agent.reasons import Reason
 from escort_agent.state import VehicleState
 from escort_agent.status import Degradation, Status
 from escort_agent.timescale.leaps import Instant
-from escort_agent.units import SECOND
+from escort_agent.units import SECOND, ns
 
 _IDLE_SAVE_EVERY_S = 5
 
@@ -60,7 +60,9 @@ class Core:
             if not context.actions and context.now_ns < self.wake_ns:
                 return
         elif isinstance(event, Received) and event.link == "gnss":
-            for epoch in memory.assembler.feed(event.data, event.at_ns):
+            epochs = memory.assembler.feed(event.data, event.at_ns)
+            for epoch in epochs:
+                epoch.anchor &= epoch is epochs[-1]  # after a stall, lock to the newest
                 yield from self._on_live_epoch(epoch)
         elif not isinstance(event, Tick):
             self._on_other(event)
@@ -117,7 +119,7 @@ class Core:
         elif isinstance(event, LinkChanged):
             memory.links.on_change(event, context)
         elif isinstance(event, Dropped):
-            context.drop(event.link, event.why)
+            context.drop(event.link, event.why, event.count)
         for part in self._parts:
             part.on_event(event, context)
         self._advise(lambda adviser: adviser.on_event(event, context))
@@ -218,7 +220,7 @@ class Core:
                 part.on_tick(context)
         self._advise(lambda part: part.on_tick(context) if self._is_due(part.wake_ns()) else None)
         if memory.timekeeper and self._is_due(memory.review_ns):
-            self._log_degradations()
+            self._review()
 
     def _next_wake_ns(self) -> int:
         memory = self.memory
@@ -256,10 +258,12 @@ class Core:
             return Reason.FMS_DOWN
         return Reason.SETTLING if self.memory.cadence.slot is None else None
 
-    def _log_degradations(self) -> None:
+    def _review(self) -> None:
         memory, context = self.memory, self.context
         memory.review_ns = context.now_ns + SECOND
-        degraded = self.status().degraded
+        status = self.status()
+        degraded, bound_s = status.degraded, status.time.error_bound_s
+        context.time_error_ns = None if bound_s is None else ns(bound_s)
         for name in degraded:
             if name not in memory.degraded:
                 context.note("warning", name, f"degraded: {name}")

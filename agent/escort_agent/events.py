@@ -49,6 +49,7 @@ class Dropped(_Event, frozen=True):
     link: Link
     why: str
     """One of a few fixed snake_case words, because it becomes a metric's label."""
+    count: int = 1
 
 
 class HostClock(_Event, frozen=True):

@@ -2,17 +2,17 @@
 
 import math
 
-_SEMI_MAJOR_M = 6_378_137.0
-_ECCENTRICITY_SQUARED = 6.69437999014e-3
+SEMI_MAJOR_M = 6_378_137.0
+ECCENTRICITY_SQUARED = 6.69437999014e-3
 
 
 def metres_per_degree(latitude_deg: float) -> tuple[float, float]:
     """The length of one degree northward and of one degree eastward."""
     latitude = math.radians(latitude_deg)
-    squeeze = 1 - _ECCENTRICITY_SQUARED * math.sin(latitude) ** 2
-    prime_vertical = math.radians(_SEMI_MAJOR_M) / math.sqrt(squeeze)
+    squeeze = 1 - ECCENTRICITY_SQUARED * math.sin(latitude) ** 2
+    prime_vertical = math.radians(SEMI_MAJOR_M) / math.sqrt(squeeze)
     return (
-        prime_vertical * (1 - _ECCENTRICITY_SQUARED) / squeeze,
+        prime_vertical * (1 - ECCENTRICITY_SQUARED) / squeeze,
         prime_vertical * math.cos(latitude),
     )
 

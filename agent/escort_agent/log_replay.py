@@ -12,6 +12,7 @@ from escort_agent.adapters.boot import boot
 from escort_agent.adapters.files import open_bytes, wide_encoding
 from escort_agent.config.can import CanConfig
 from escort_agent.config.schema import Config
+from escort_agent.errors import UserError
 from escort_agent.events import Action, CanFrame, LinkChanged, Tick
 from escort_agent.gnss.assembly import Assembler
 from escort_agent.gnss.epoch import Epoch
@@ -53,6 +54,7 @@ class LogReplay:
         self.core = boot(for_replay(config, can_log is not None), 0, seed="replay", live=False)
         self.head = b""
         """The log's first bytes, to explain it by if it has nothing usable."""
+        self._damage: UserError | None = None
         self.can_frames = 0
         """Those that fell within the log's time."""
         self._nmea, self._reference, self._can_shift_ns = nmea, reference, can_shift_ns
@@ -65,7 +67,8 @@ class LogReplay:
 
     def actions(self, progress: Callable[[int], None] = lambda _: None) -> Iterator[Action]:
         core, chunks = self.core, self._chunks(progress)
-        self.head = next(chunks, b"")
+        while len(self.head) < _CHUNK_BYTES and (chunk := next(chunks, None)) is not None:
+            self.head += chunk
         timeline = LogTimeline(core.context, self._reference, not _DATED.search(self.head))
         started = False
         for epoch, time in timeline.place(self._epochs(chain([self.head], chunks))):
@@ -78,16 +81,21 @@ class LogReplay:
                 if self._frame or core.wake_ns < time:
                     yield from self._catch_up(time)
             yield from core.handle_logged(epoch, time)
+        if self._damage:
+            raise self._damage
 
     def _chunks(self, progress: Callable[[int], None]) -> Iterator[bytes]:
         """ASCII, whatever the file was saved as. Other bytes are left for the framer to skip."""
-        with open_bytes(self._nmea) as stream:
-            encoding = wide_encoding(stream.peek(512)[:512])
-            decoder = codecs.getincrementaldecoder(encoding)("replace") if encoding else None
-            read = 0
-            while chunk := stream.read(_CHUNK_BYTES):
-                progress(read := read + len(chunk))
-                yield decoder.decode(chunk).encode("ascii", "replace") if decoder else chunk
+        try:
+            with open_bytes(self._nmea) as stream:
+                encoding = wide_encoding(stream.peek(512)[:512])
+                decoder = codecs.getincrementaldecoder(encoding)("replace") if encoding else None
+                read = 0
+                while chunk := stream.read1(_CHUNK_BYTES):
+                    progress(read := read + len(chunk))
+                    yield decoder.decode(chunk).encode("ascii", "replace") if decoder else chunk
+        except UserError as error:
+            self._damage = error  # raised once all that came before it is out
 
     def _epochs(self, chunks: Iterator[bytes]) -> Iterator[Epoch]:
         assembler: Assembler = self.core.memory.assembler

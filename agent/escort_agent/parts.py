@@ -29,6 +29,8 @@ class Context(Struct, kw_only=True):
     """The monotonic clock. It never goes back, and means nothing after a restart."""
     time: Instant | None = None
     """Now, once a source has said what time it is. Never earlier than the state's time."""
+    time_error_ns: int | None = None
+    """The bound on the error of `time`; None without NTP."""
     state: VehicleState | None = None
     """The newest state while it is fresh; else None, and `reason` says why."""
     reason: Reason | None = Reason.NO_DATA
@@ -50,10 +52,10 @@ class Context(Struct, kw_only=True):
     def note(self, level: Literal["info", "warning", "error"], topic: str, text: str) -> None:
         self.actions.append(Note(level, topic, text))
 
-    def drop(self, link: Link, why: str) -> None:
+    def drop(self, link: Link, why: str, count: int = 1) -> None:
         """Count a refused input. `why` becomes a metric's label, so it is never outside text."""
         counts = self.dropped.setdefault(link, {})
-        counts[why] = counts.get(why, 0) + 1
+        counts[why] = counts.get(why, 0) + count
 
     def random_bytes(self, purpose: str, size: int) -> bytes:
         """Unpredictable from outside, yet the same when a recording is replayed."""

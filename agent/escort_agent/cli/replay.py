@@ -15,7 +15,7 @@ from escort_agent.cli.options import with_config
 from escort_agent.config.schema import Config
 from escort_agent.core import Core
 from escort_agent.errors import ConfigError, UserError
-from escort_agent.events import Action, Send
+from escort_agent.events import Action, Note, Send
 from escort_agent.gnss.diagnosis import why_no_epochs
 from escort_agent.log_replay import LogReplay
 from escort_agent.reasons import Reason
@@ -106,6 +106,8 @@ def _write(actions: Iterator[Action], geojson: Path | None) -> int:
                     out.write(action.data + b"\n")
                     if track:
                         track.add(action.data)
+                elif isinstance(action, Note) and action.topic == "recording":
+                    click.echo(action.text, err=True)
             out.flush()
         except OSError as error:
             # Python flushes again as it exits, and would print a traceback then.

@@ -9,6 +9,7 @@ from escort_agent import geo
 from escort_agent.config.sources import FusionConfig, GnssConfig
 from escort_agent.fusion.accuracy import position_sigmas
 from escort_agent.fusion.coast import Coast
+from escort_agent.fusion.gyro import Gyro
 from escort_agent.fusion.heading import Angle, HeadingFilter
 from escort_agent.fusion.speed import DOPPLER_SIGMA_MPS, Speed, SpeedFilter
 from escort_agent.fusion.track import Chord, Point, Track
@@ -36,6 +37,7 @@ class Estimator(Struct):
     heading: HeadingFilter
     speed: SpeedFilter = field(default_factory=SpeedFilter)
     track: Track = field(default_factory=Track)
+    gyro: Gyro = field(default_factory=Gyro)
     quality: Quality | None = None
     quality_since: Instant = 0
     coast: Coast | None = None
@@ -63,13 +65,11 @@ class Estimator(Struct):
             return refusal
         wheel = wheels.at(measured_ns) if wheels else None
         speed = self._speed(time, measured_ns, fix, wheel, wheels)
-        heading = self.heading.update(
-            point,
-            self._antennas(fix),
-            self._course(fix, speed),
-            speed.mps,
-            wheel.reversing if wheel else None,
-        )
+        antennas, course = self._antennas(fix), self._course(fix, speed)
+        reversing, yaw_rate_dps = (wheel.reversing, wheel.yaw_rate_dps) if wheel else (None, None)
+        heading = self.heading.update(point, antennas, course, speed.mps, reversing)
+        self.gyro.update(time, heading if antennas or course else None, yaw_rate_dps)
+        rate = self.gyro.rate(yaw_rate_dps)
         if heading.sigma_deg == UNKNOWN_HEADING_SIGMA_DEG and self.config.require_heading:
             self.coast = None
             return Reason.NO_HEADING
@@ -87,33 +87,34 @@ class Estimator(Struct):
                 sigma_heading_deg=heading.sigma_deg,
                 sigma_speed_mps=speed.sigma_mps,
                 reversing=self.heading.reversing,
-                yaw_rate_dps=wheel.yaw_rate_dps if wheel else None,
+                yaw_rate_dps=rate and rate[0],
                 slipping=self.speed.slipping,
                 quality=fix.quality,
             )
         )
         may_coast = self.config.coast_seconds and self.speed.wheels_proven and state.heading_known
-        self.coast = Coast(state, state) if may_coast and wheel else None
+        self.coast = Coast(state, state, wheel.age_ns / SECOND) if may_coast and wheel else None
         self.monotonic_minus_tai_ns = measured_ns - time
         return state if self.config.accuracy_model else _only_stated_sigmas(state, fix)
 
     def coast_to(self, time: Instant, wheels: Wheels) -> VehicleState | None:
         """None once coasting has run out or the wheels have; then it is over until the next fix."""
-        coast = self.coast
+        coast, self.coast = self.coast, None
         if coast is None or time - coast.fix.time > ns(self.config.coast_seconds):
-            self.coast = None
             return None
         while (reached := coast.state.time) < time:
             step_ns = min(_COAST_STEP_NS, time - reached)
             wheel = wheels.at(reached + step_ns + self.monotonic_minus_tai_ns)
             if wheel is None:
-                self.coast = None
                 return None
-            coast.advance(step_ns / SECOND, self.speed.from_wheels(wheel), wheel)
+            speed = self.speed.coast(reached + step_ns, wheel)
+            if not coast.believes(step_ns / SECOND, speed, wheel):
+                return None
+            coast.advance(step_ns / SECOND, speed, wheel, self.gyro)
             coast.state = replace(coast.state, time=reached + step_ns)
         if self.config.require_heading and not coast.state.heading_known:
-            self.coast = None
             return None
+        self.coast = coast
         return coast.state
 
     def _speed(
@@ -126,7 +127,7 @@ class Estimator(Struct):
     ) -> Speed:
         if fix.speed_mps is not None:
             return self.speed.update(time, fix.speed_mps, None, wheel, None)
-        chord = self.track.chord()
+        chord = self.track.chord_for_speed()
         earlier = wheels.at(measured_ns - ns(chord.seconds / 2)) if wheels else None
         return self.speed.update(time, None, chord, wheel, earlier)
 
@@ -141,7 +142,7 @@ class Estimator(Struct):
             return None
         if fix.course_deg is not None:
             return self._angle(fix.course_deg, DOPPLER_SIGMA_MPS / speed.mps, _COURSE_LAG_S)
-        return self._chord_course(self.track.chord())
+        return self._chord_course(self.track.chord_for_course(speed.mps))
 
     def _chord_course(self, chord: Chord) -> Angle | None:
         if chord.speed_mps < _CHORD_MOVING_SIGMAS * chord.sigma_mps:

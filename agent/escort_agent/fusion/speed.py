@@ -13,8 +13,8 @@ from escort_agent.vehicle.wheels import WheelReading
 DOPPLER_SIGMA_MPS = 0.06  # data sheets give 0.03 to 0.05 in the open
 _DOPPLER_LAG_S = 0.05  # receivers filter their velocity
 _WHEEL_SIGMA_MPS = 0.03
-_WHEEL_LAG_S = 0.05
-_WHEEL_AT_ZERO_SIGMA_MPS = 0.1  # a wheel sensor reads zero below a walking pace
+_WHEEL_LAG_S = 0.03
+_WHEEL_AT_ZERO_SIGMA_MPS = 0.05  # a wheel sensor reads zero below a walking pace
 _FIRST_SCALE_SIGMA = 0.05  # a change of tyre size is within three of these
 _SCALE_WANDER_PER_ROOT_S = 2e-4  # with tyre pressure, load and ground
 _SCALE_RANGE = (0.75, 1.25)
@@ -36,7 +36,7 @@ class SpeedFilter(Struct):
     contradicted_since: Instant | None = None
     slipping: bool = False
     time: Instant = 0
-    gnss_mps: float = 0.0
+    last_mps: float = 0.0
     acceleration_mps2: float = 0.0
 
     def update(
@@ -65,7 +65,7 @@ class SpeedFilter(Struct):
             return gnss
         if not self._check(witnessed or wheel, witness if witnessed else gnss, seconds):
             return gnss
-        wheels = self.from_wheels(wheel)
+        wheels = self._from_wheels(wheel)
         if chord is not None:
             # The chord lags, so it is left out of the mean; but it still bounds a sudden fault.
             return wheels if abs(wheels.mps - gnss.mps) <= 6 * gnss.sigma_mps else gnss
@@ -75,21 +75,25 @@ class SpeedFilter(Struct):
         sigma_mps = max(math.sqrt(share) * wheels.sigma_mps, share * abs(difference) / 2)
         return Speed(gnss.mps + share * difference, sigma_mps)
 
-    def from_wheels(self, wheel: WheelReading) -> Speed:
+    def coast(self, time: Instant, wheel: WheelReading) -> Speed:
+        self._follow(time, self.scale * wheel.speed_mps)
+        return self._from_wheels(wheel)
+
+    def _from_wheels(self, wheel: WheelReading) -> Speed:
         variance = self._wheel_variance(wheel) + self.scale_variance * wheel.speed_mps**2
         return Speed(self.scale * wheel.speed_mps, math.sqrt(variance))
 
     def _wheel_variance(self, wheel: WheelReading) -> float:
         noise_mps = _WHEEL_SIGMA_MPS if wheel.speed_mps else _WHEEL_AT_ZERO_SIGMA_MPS
         age_s = wheel.age_ns / SECOND
-        lag_mps = self.acceleration_mps2 * (_WHEEL_LAG_S + age_s)
+        lag_mps = self.acceleration_mps2 * math.hypot(_WHEEL_LAG_S, age_s)
         unseen_mps = TYPICAL_ACCELERATION_MPS2 * age_s / 2
         return noise_mps**2 + wheel.resolution_mps**2 / 12 + lag_mps**2 + unseen_mps**2
 
-    def _follow(self, time: Instant, gnss_mps: float) -> float:
+    def _follow(self, time: Instant, speed_mps: float) -> float:
         """Track the acceleration over about half a second. Returns the step, at most 1 s."""
-        step_ns, change_mps = time - self.time, gnss_mps - self.gnss_mps
-        self.time, self.gnss_mps = time, gnss_mps
+        step_ns, change_mps = time - self.time, speed_mps - self.last_mps
+        self.time, self.last_mps = time, speed_mps
         if not 0 < step_ns <= LOST_NS:
             self.acceleration_mps2 = 0.0
             return 1.0
@@ -103,7 +107,7 @@ class SpeedFilter(Struct):
 
     def _check(self, wheel: WheelReading, gnss: Speed, seconds: float) -> bool:
         """Whether the wheels agree with GNSS. If they do, that refines their scale."""
-        wheels = self.from_wheels(wheel)
+        wheels = self._from_wheels(wheel)
         surprise_mps = gnss.mps - wheels.mps
         limit_mps = _CONTRADICTS_SIGMAS * math.hypot(gnss.sigma_mps, wheels.sigma_mps)
         if abs(surprise_mps) > limit_mps:

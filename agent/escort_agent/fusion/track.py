@@ -121,10 +121,16 @@ class Track(Struct):
             return False
         return _miss_m(self.rival, new) < _miss_m(self.points, new)
 
-    def chord(self) -> Chord:
-        """The velocity over the span that best trades position noise against lag."""
+    def chord_for_speed(self) -> Chord:
+        """Over the span that best trades position noise against lag."""
+        return self._chord(math.sqrt(3 * self.points[-1].sigma_m / TYPICAL_ACCELERATION_MPS2))
+
+    def chord_for_course(self, speed_mps: float) -> Chord:
+        """Long enough, where it can be, for the noise to be under a degree."""
+        return self._chord(100 * self.points[-1].sigma_m / speed_mps)
+
+    def _chord(self, best_s: float) -> Chord:
         last = self.points[-1]
-        best_s = math.sqrt(3 * last.sigma_m / TYPICAL_ACCELERATION_MPS2)
         start = min(self.points[:-1], key=lambda p: abs((last.time - p.time) / SECOND - best_s))
         return _chord(start, last)
 

@@ -123,7 +123,11 @@ class Assembler(Struct):
     def _on_position(self, new: Sentence, epochs: list[Epoch]) -> None:
         cycle, waiting, source = self.cycle, self.waiting, new.body[:5]
         self.waiting = []
-        if cycle and new.of_day_ns == cycle.of_day_ns and not self._starts_over(cycle, source):
+        if (
+            cycle
+            and new.of_day_ns == cycle.of_day_ns
+            and not self._starts_over(cycle, source, new.at_ns)
+        ):
             cycle.doubled |= source in cycle.sources
             for item in waiting:
                 cycle.add(item)
@@ -143,12 +147,14 @@ class Assembler(Struct):
         cycle.sources.add(source)
         cycle.add(new)
 
-    def _starts_over(self, cycle: Cycle, source: str) -> bool:
-        """A sentence again with the same time: a new epoch if that time is unknown or may leap."""
-        return source in cycle.sources and (
-            cycle.of_day_ns is None
-            or (cycle.of_day_ns // SECOND in _SECONDS_THAT_REPEAT and not self.doubles)
-        )
+    def _starts_over(self, cycle: Cycle, source: str, at_ns: int) -> bool:
+        """Whether a sentence that comes again with the same time belongs to a new epoch."""
+        if source not in cycle.sources:
+            return False
+        if cycle.of_day_ns is None:
+            return True
+        may_leap = cycle.of_day_ns // SECOND in _SECONDS_THAT_REPEAT
+        return not self.doubles and (at_ns - cycle.at_ns > SECOND // 2 if self.live else may_leap)
 
     def _share_out(self, waiting: list[Sentence], ended: Cycle | None, begun: Cycle) -> None:
         if ended is None:

@@ -17,6 +17,7 @@ from escort_agent.units import DAY, SECOND
 
 _NEAR_NS = 60 * SECOND
 _FAR_JUMP_PERSISTS_NS = 10 * SECOND
+_RUN = 3
 _MAX_HELD = 1000
 
 Placed = tuple[Epoch, Instant | Reason]
@@ -37,6 +38,7 @@ class LogTimeline:
         self._reference = reference
         self._first_day = reference if undated else None
         self._held: deque[_Held] = deque()
+        self._rival: list[_Held] = []
         self._last: Instant | None = None
         self._period_ns = 0
         self._missed_negative_leap = False
@@ -58,7 +60,8 @@ class LogTimeline:
                     yield epoch, epoch.fix
             else:
                 yield from self._hold(epoch, time)
-        yield from self._end_run(enough=2 if self._last is None else 3)
+        yield from self._end_run(enough=2 if self._last is None else _RUN)
+        yield from self._drop_rival()
 
     def _runs_on(self, time: Instant) -> bool:
         return self._last is not None and 2 * (time - self._last) <= 3 * self._period_ns
@@ -102,18 +105,27 @@ class LogTimeline:
     def _hold(self, epoch: Epoch, time: Instant) -> Iterator[Placed]:
         held = self._held
         ambiguous = self._settle_repeated_midnight(time)
-        if held and time - held[-1].time > _NEAR_NS:
-            if epoch.day is not None and not self._is_near(held[0].time):
-                yield from self._end_run(enough=3)
-        elif len(held) >= 3 and time <= held[-1].time and held[0].time - time < _NEAR_NS:
-            # The run has borne itself out, so it is this epoch that is out of place.
-            yield epoch, Reason.TIME_ORDER
-            return
-        while held and held[-1].time >= time:
-            yield held.pop().epoch, Reason.TIME_JUMP
-        held.append(_Held(epoch, time, ambiguous))
+        new = [_Held(epoch, time, ambiguous)]
+        if held and time <= held[-1].time:
+            # Either this epoch is out of place or the held ones are. The longer run wins.
+            if self._rival and not 0 < time - self._rival[-1].time <= _NEAR_NS:
+                yield from self._drop_rival()
+            self._rival += new
+            if len(self._rival) < min(len(held), _RUN):
+                return
+            new, self._rival = self._rival, []
+            while held and held[-1].time >= new[0].time:
+                yield held.pop().epoch, Reason.TIME_JUMP
+        if held and new[0].time - held[-1].time > _NEAR_NS:
+            yield from self._end_run(enough=_RUN)
+        yield from self._drop_rival()
+        held += new
         while held and not ambiguous and self._is_borne_out():
             yield self._release(held.popleft())
+
+    def _drop_rival(self) -> Iterator[Placed]:
+        while self._rival:
+            yield self._rival.pop().epoch, Reason.TIME_ORDER
 
     def _settle_repeated_midnight(self, time: Instant) -> bool:
         """Whether this epoch is ambiguous. If it repeats 00:00:00, the first pass was 23:59:60."""
@@ -136,21 +148,17 @@ class LogTimeline:
         held = self._held
         if self._runs_on(held[0].time) or len(held) > _MAX_HELD:
             return True
-        persists = self._is_near(held[0].time) or (
-            held[-1].time - held[0].time >= _FAR_JUMP_PERSISTS_NS
-        )
-        return len(held) >= 3 and persists
+        if len(held) < _RUN:
+            return False
+        return self._is_near(held[0].time) or held[-1].time - held[0].time >= _FAR_JUMP_PERSISTS_NS
 
     def _end_run(self, enough: int) -> Iterator[Placed]:
         """Nothing more will follow on from the held epochs: believe them if there are enough."""
         held = self._held
+        believed = held and len(held) >= (2 if self._is_near(held[0].time) else enough)
         while held:
-            run = [held.popleft()]
-            while held and held[0].time - run[-1].time <= _NEAR_NS:
-                run.append(held.popleft())
-            believed = len(run) >= (2 if self._is_near(run[0].time) else enough)
-            for item in run:
-                yield self._release(item) if believed else (item.epoch, Reason.TIME_JUMP)
+            item = held.popleft()
+            yield self._release(item) if believed else (item.epoch, Reason.TIME_JUMP)
 
     def _release(self, item: _Held) -> Placed:
         if self._last is not None:

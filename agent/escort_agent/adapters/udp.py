@@ -20,7 +20,8 @@ Address: TypeAlias = tuple[str, int]
 
 PER_SENDER_PER_S = 50
 TOTAL_PER_S = 500
-# Reading pauses once it has held the loop for a slice.
+_LARGEST = 65_535
+# Reading holds the loop for a slice at most, and then pauses.
 _SLICE_NS = MILLISECOND
 _PAUSE_S = 0.009
 _RESOLVE_EVERY_S = 10
@@ -84,15 +85,13 @@ class Udp:
         else:
             host, _, port = message.peer.rpartition(":")
             targets = [(host.strip("[]"), int(port))]
-        # Events are emitted later, because the core is in the middle of one.
-        soon = asyncio.get_running_loop().call_soon
         for target in targets:
             try:
                 self._socket.sendto(message.data, target)
             except OSError as error:
-                soon(self._on_failure, error.errno or 0)
+                self._on_failure(error.errno or 0)
         if self._missing:
-            soon(self._check_recovery)
+            self._check_recovery()
 
     async def _session(self, connected: Callable[[str], None]) -> None:
         family, first = await _resolve(self._listen or self._peers[0])
@@ -138,23 +137,26 @@ class Udp:
 
     async def _read(self, sock: socket.socket) -> None:
         loop = asyncio.get_running_loop()
-        busy_ns = 0
         while True:
             try:
-                data, sender = await loop.sock_recvfrom(sock, 65_535)
+                self._take_batch(sock, *await loop.sock_recvfrom(sock, _LARGEST))
             except OSError as error:
                 self._on_failure(error.errno or 0)
-                await asyncio.sleep(_PAUSE_S)
-                continue
-            at_ns = now_ns()
-            if why := self._refusal(sender, at_ns):
-                self._emit(Dropped(at_ns, self._link, why))
-            else:
-                self._emit(Received(at_ns, self._link, data, _text(sender)))
-            busy_ns += now_ns() - at_ns
-            if busy_ns > _SLICE_NS:
-                busy_ns = 0
-                await asyncio.sleep(_PAUSE_S)
+            await asyncio.sleep(_PAUSE_S)
+
+    def _take_batch(self, sock: socket.socket, data: bytes, sender: Any) -> None:
+        began_ns, refused = now_ns(), Counter[str]()
+        with suppress(BlockingIOError):
+            while True:
+                if why := self._refusal(sender, began_ns):
+                    refused[why] += 1
+                else:
+                    self._emit(Received(now_ns(), self._link, data, _text(sender)))
+                if now_ns() - began_ns > _SLICE_NS:
+                    break
+                data, sender = sock.recvfrom(_LARGEST)
+        for why, count in refused.items():
+            self._emit(Dropped(now_ns(), self._link, why, count))
 
     def _refusal(self, sender: Any, at_ns: int) -> str | None:
         if self._sole_peer and all(sender[0] != peer[0] for peer in self._resolved.values()):
@@ -184,6 +186,6 @@ class Udp:
         """UDP has no answer to wait for: the peer is back once datagrams stop bouncing."""
         if self._quiet_since_ns is None:
             self._quiet_since_ns = now_ns()
-        elif self._missing and now_ns() - self._quiet_since_ns > _RECOVERY_NS:
+        elif now_ns() - self._quiet_since_ns > _RECOVERY_NS:
             self._missing = False
             self._emit(LinkChanged(now_ns(), self._link, True, self._description()))

@@ -1,12 +1,14 @@
 """The MPAI channel's share of the status."""
 
-from typing import Literal
+from typing import Literal, TypeAlias
 
 from msgspec import Struct
 
+Phase: TypeAlias = Literal["idle", "executing", "suspended"]
+
 
 class MpaiStatus(Struct, kw_only=True):
-    phase: Literal["idle", "executing", "suspended"] = "idle"
+    phase: Phase = "idle"
     route: list[tuple[float, float]] = []
     """Latitudes and longitudes of the advisory route."""
     last_refusal: str | None = None

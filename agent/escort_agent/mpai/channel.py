@@ -1,0 +1,150 @@
+"""The MPAI part. The agent plays the MAS, but the driver does the driving."""
+
+import math
+
+from msgspec import field
+
+from escort_agent import geo, inbound
+from escort_agent.config.schema import Config
+from escort_agent.events import Event, Received, Send
+from escort_agent.mpai import reports
+from escort_agent.mpai.commands import DECODER, Message, Order, Refused
+from escort_agent.mpai.frame import SiteFrame
+from escort_agent.mpai.status import MpaiStatus, Phase
+from escort_agent.parts import Context, Part
+from escort_agent.state import VehicleState
+from escort_agent.status import Status
+from escort_agent.timescale.leaps import Instant
+from escort_agent.units import MILLISECOND, SECOND, ns
+
+# A pair that is missing here is out of order. Arriving at the route's end leads back to idle.
+_NEXT: dict[tuple[Phase, str], Phase] = {
+    ("idle", "Execute"): "executing",
+    ("executing", "Suspend"): "suspended",
+    ("executing", "Change"): "executing",
+    ("suspended", "Resume"): "executing",
+    ("suspended", "Change"): "suspended",
+}
+_WITH_TRAJECTORY = ("Execute", "Change")
+
+# A second, less a little for receivers whose epochs are not exactly regular.
+_REPORT_NS = 980 * MILLISECOND
+_ARRIVED_M = 10
+_REMEMBERED_ANSWERS = 64
+_MAX_ID = 256
+
+
+class Mpai(Part):
+    equipment_id: str
+    frame: SiteFrame
+    slip_ns: int
+    phase: Phase = "idle"
+    route: tuple[tuple[float, float], ...] = ()
+    away_from_end: bool = False
+    """The vehicle has been away from the route's end, so a round trip is not over at its start."""
+    commanded_unix_s: float = -math.inf
+    answers: dict[str, str] = field(default_factory=dict)
+    last_refusal: str | None = None
+    reported: VehicleState | None = None
+    slipping_since: Instant | None = None
+    sent: int = 0
+
+    @classmethod
+    def start(cls, config: Config) -> "Mpai":
+        assert config.mpai
+        mpai = config.mpai
+        origin = mpai.origin_latitude_deg, mpai.origin_longitude_deg, mpai.origin_elevation_m
+        return cls(config.equipment_id, SiteFrame(*origin), ns(mpai.slip_seconds))
+
+    def on_state(self, state: VehicleState, context: Context) -> None:
+        self.slipping_since = (self.slipping_since or state.time) if state.slipping else None
+        if self.phase == "executing":
+            self._watch_for_arrival(state, context)
+        if not self.reported or state.time - self.reported.time >= _REPORT_NS:
+            self._send_report(state, context)
+
+    def on_tick(self, context: Context) -> None:
+        """The position was lost, and nothing is known of the wheels until it is back."""
+        self.slipping_since = None
+
+    def on_event(self, event: Event, context: Context) -> None:
+        if not (isinstance(event, Received) and event.link == "mpai"):
+            return
+        message = inbound.decode(event.data, DECODER, "mpai", context)
+        if message is None or message.order is None:
+            return
+        if len(message.id) > _MAX_ID:
+            context.drop("mpai", "malformed")
+            return
+        # A link may deliver a command twice. It is obeyed once, and answered the same each time.
+        if message.id not in self.answers:
+            self.answers[message.id] = self._answer(message, message.order, context)
+            if len(self.answers) > _REMEMBERED_ANSWERS:
+                del self.answers[next(iter(self.answers))]
+        answer = reports.message(self._new_id(context), DescrMetadata=self.answers[message.id])
+        context.emit(Send("mpai", answer))
+
+    def report(self, status: Status, context: Context) -> None:
+        status.mpai = MpaiStatus(
+            phase=self.phase, route=list(self.route), last_refusal=self.last_refusal
+        )
+
+    def _answer(self, message: Message, order: Order, context: Context) -> str:
+        try:
+            self._obey(order, message.unix_s(), context)
+        except Refused as refusal:
+            self.last_refusal = str(refusal)
+            context.drop("mpai", "refused")
+            context.note("warning", "mpai", f"refused a command: {refusal}")
+            return f"refused {message.id}: {refusal}"
+        self.last_refusal = None
+        context.note("info", "mpai", f"{order.command}: the advisory route is {self.phase}")
+        return f"accepted {message.id}"
+
+    def _obey(self, order: Order, unix_s: float | None, context: Context) -> None:
+        command = order.command or ""
+        if all(command != known for _, known in _NEXT):
+            raise Refused("the Command is not Execute, Suspend, Resume or Change")
+        if unix_s is not None and unix_s < self.commanded_unix_s:
+            raise Refused(f"{command} is older than the last command")
+        if (self.phase, command) not in _NEXT:
+            allowed = " or ".join(known for phase, known in _NEXT if phase == self.phase)
+            raise Refused(f"{command} is out of order while {self.phase}; send {allowed}")
+        if command in _WITH_TRAJECTORY:
+            if order.trajectory is None:
+                raise Refused(f"{command} needs a Trajectory")
+            self.route, self.away_from_end = order.trajectory.route(self.frame), False
+        if unix_s is not None and context.time is not None:
+            # One command dated in the future must not lock out all that follow.
+            self.commanded_unix_s = min(unix_s, context.leaps.to_unix_ns(context.time) / SECOND)
+        self._enter(_NEXT[self.phase, command], context)
+
+    def _enter(self, phase: Phase, context: Context) -> None:
+        self.phase = phase
+        context.advisory_route = self.route if phase == "executing" else None
+
+    def _watch_for_arrival(self, state: VehicleState, context: Context) -> None:
+        to_go = geo.displacement(state.latitude_deg, state.longitude_deg, *self.route[-1])
+        if math.hypot(*to_go) > _ARRIVED_M:
+            self.away_from_end = True
+        elif self.away_from_end:
+            self.route = ()
+            self._enter("idle", context)
+            context.note("info", "mpai", "arrived at the end of the advisory route")
+
+    def _send_report(self, state: VehicleState, context: Context) -> None:
+        before, self.reported, climb_mps = self.reported, state, None
+        if before and (span_ns := state.time - before.time) <= 2 * SECOND:
+            climb_mps = (state.elevation_m - before.elevation_m) * SECOND / span_ns
+        id_ = self._new_id(context)
+        body = reports.mas_message(id_, state, climb_mps, self.frame, context)
+        if self.slipping_since and state.time - self.slipping_since >= self.slip_ns:
+            body["RoadState"] = reports.slippery_road(
+                id_, self.equipment_id, state, self.frame, context.leaps
+            )
+        report = reports.message(id_, MASMessage=body, DescrMetadata=self.phase)
+        context.emit(Send("mpai", report, stream="report"))
+
+    def _new_id(self, context: Context) -> str:
+        self.sent += 1
+        return context.new_id(f"mpai {self.sent}")

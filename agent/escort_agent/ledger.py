@@ -43,8 +43,8 @@ class Ledger(Struct):
         self.withheld_s[reason] = self.withheld_s.get(reason, 0) + seconds
         if reason is not self.logged:
             self.logged = reason
-            level = "info" if reason is Reason.NO_ESCORT else "warning"
-            context.note(level, "updates", f"withholding updates ({reason}): {reason.text}")
+            text = f"withholding updates ({reason}): {reason.text}"
+            context.note("info" if reason is Reason.NO_ESCORT else "warning", "updates", text)
 
     def on_sample(self, state: VehicleState) -> None:
         here = state.latitude_deg, state.longitude_deg

@@ -44,7 +44,7 @@ class Rhythm(Struct):
     def expected(self, of_day_ns: int | None) -> frozenset[str] | None:
         """What makes an epoch at this time complete; None until one like it has been seen."""
         habit = self.habits.get(_slot(of_day_ns))
-        return habit and habit.expected
+        return habit.expected if habit else None
 
     def patience_ns(self, of_day_ns: int | None) -> int | None:
         """How long after its first sentence to give up on the rest of an epoch."""

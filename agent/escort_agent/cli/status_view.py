@@ -71,12 +71,9 @@ def _rows(status: Status) -> Iterator[Row]:
         yield from _mesh(status.mesh)
     yield from _updates(status)
     yield from _escort(status.escort)
+    yield from _links(status)
     yield from _vehicle(status)
     yield from _time(status.now, status.time)
-    for name, link in status.links.items():
-        losses = f"(losses: {link.losses})" if link.losses else ""
-        text = _join(f"{name} {'up' if link.up else 'DOWN'}", link.detail, losses, by=" ")
-        yield "Links", text, PLAIN if link.up else BAD
     if mpai := status.mpai:
         yield "MPAI", _join(mpai.phase, _if("route of {} points", len(mpai.route) or None)), PLAIN
         if mpai.last_refusal:
@@ -123,6 +120,17 @@ def _escort(escort: EscortStatus) -> Iterator[Row]:
         yield "Trucks", _join(text, truck.reason or "", by=": "), _ANSWERS.get(truck.answer, PLAIN)
     if rest := Counter(truck.answer for truck in trucks[MAX_LISTED:]):
         yield "Trucks", "and " + _join(*(f"{n} {answer}" for answer, n in rest.items())), PLAIN
+
+
+def _links(status: Status) -> Iterator[Row]:
+    up = []
+    for name, link in status.links.items():
+        if link.up:
+            up.append(name + _if(" (losses: {})", link.losses or None))
+        else:
+            yield "Links", _join(f"{name} DOWN", link.detail, by=": "), BAD
+    if up:
+        yield "Links", f"up: {_join(*up)}", PLAIN
 
 
 def _vehicle(status: Status) -> Iterator[Row]:

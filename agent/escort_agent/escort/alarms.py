@@ -30,11 +30,11 @@ class DrivingAlarms(Struct):
             since_ns = self.last_true_ns.get(alarm)
             if true:
                 if since_ns is None:
-                    context.note("warning", "alarm", f"{alarm} at {speed:.1f} m/s")
+                    context.note("warning", "alarm", f"alarm {alarm} at {speed:.1f} m/s")
                 self.last_true_ns[alarm] = context.now_ns
             elif since_ns is not None and context.now_ns - since_ns >= HOLD_NS:
                 del self.last_true_ns[alarm]
-                context.note("info", "alarm", f"{alarm} is over")
+                context.note("info", "alarm", f"alarm {alarm} is over")
 
     def raised(self, now_ns: int) -> list[Alarm]:
         alarms = [alarm for alarm, at_ns in self.last_true_ns.items() if now_ns - at_ns < HOLD_NS]

@@ -150,7 +150,8 @@ class Lifecycle(Part, kw_only=True):
         self.roster.delete(escort)
         self.logged.pop(escort.id, None)
         context.must_save = True
-        context.note("info" if released else "warning", "escort", f"{escort.id} Deleted: {detail}")
+        text = f"escort {escort.id} is Deleted: {detail}"
+        context.note("info" if released else "warning", "escort", text)
 
     def _log(self, status: EscortStatus, context: Context) -> None:
         """One line for each phase and each rejection, and none for each truck that agrees."""
@@ -158,7 +159,7 @@ class Lifecycle(Part, kw_only=True):
         news = status.detail if status.rejected and status.phase == "Pending" else status.phase
         if self.logged.get(status.escort_id) != news:
             self.logged[status.escort_id] = news
-            text = f"{status.escort_id} {status.phase}: {status.detail}"
+            text = f"escort {status.escort_id} is {status.phase}: {status.detail}"
             context.note("info" if news == status.phase else "warning", "escort", text)
 
     def _repeat_requests(self, context: Context) -> None:

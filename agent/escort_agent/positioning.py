@@ -15,7 +15,7 @@ from escort_agent.vehicle.wheels import Wheels
 _FRESH_NS = 1400 * MILLISECOND
 # The longest latency and the longest epoch together. Only a stalled agent sees one this old.
 _OLDEST_NS = 1800 * MILLISECOND
-_COAST_GRACE_NS = 80 * MILLISECOND
+_COAST_GRACE_NS = 55 * MILLISECOND  # after a lost sentence is given up on, and before a stand-in
 _SHORTEST_COAST_STEP_NS = 100 * MILLISECOND
 # A last-sent time that is a little ahead is waited for. One that is far ahead of a time that
 # keeps checking out was wrong, and must not silence the agent for good.

@@ -11,7 +11,7 @@ import msgspec
 from escort_agent import geo
 from escort_hil.models.drive import Drive, random_legs
 from escort_hil.scenario import Scenario
-from escort_hil.simulated import simulate
+from escort_hil.simulated import Simulation
 
 FIELDS = ("Latitude", "Longitude", "Elevation", "Heading", "Speed")
 DRIVE_S = 240
@@ -93,7 +93,9 @@ def study(setup: str, drives: int) -> dict[str, Score]:
     for seed in range(drives):
         tables = {"seconds": DRIVE_S, "seed": seed, "route": _route(seed), **SETUPS[setup]}
         tables["agent"] = {**tables.get("agent", {}), "v2x": None}
-        (world,) = simulate(msgspec.convert(tables, Scenario), status_period_s=DRIVE_S)
+        simulation = Simulation(msgspec.convert(tables, Scenario), status_period_s=DRIVE_S)
+        simulation.run_until(DRIVE_S)
+        world = simulation.agents[0].world
         assert isinstance(world.path, Drive)
         for arrival in world.trace.fms:
             update = json.loads(arrival.data)["EscortPositionUpdateV1"]

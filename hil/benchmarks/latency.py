@@ -86,7 +86,7 @@ async def measure(seconds: int = 300) -> list[Row]:
                 terminal.write(data)
         await rig.run_until(seconds + 0.2)
     arrived = [_first_arrivals(each) for each in (station.world.trace.fms, forwarded, bare)]
-    stamps = [stamp for stamp in arrived[0] if written[0][stamp] > _WARM_UP_S]
+    stamps = [stamp for stamp in arrived[0] if _WARM_UP_S < written[0][stamp] < seconds - 0.5]
     delays_ms = [
         [1000 * (arrivals[stamp] - writes[stamp]) for stamp in stamps]
         for arrivals, writes in zip(arrived, written, strict=True)

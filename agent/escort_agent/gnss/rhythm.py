@@ -18,6 +18,8 @@ class Habit(Struct):
     contents: list[frozenset[str]] = []
     spans_ns: list[int] = []
     expected: frozenset[str] = frozenset()
+    worth: int = 0
+    """How many of speed and sigmas those sentences give."""
 
 
 def _slot(of_day_ns: int | None) -> int:
@@ -26,6 +28,7 @@ def _slot(of_day_ns: int | None) -> int:
 
 class Rhythm(Struct):
     habits: dict[int, Habit] = {}
+    best_worth: int = 0
 
     def learn(self, of_day_ns: int | None, contents: frozenset[str], span_ns: int) -> None:
         habit = self.habits.get(_slot(of_day_ns)) or self.habits.setdefault(
@@ -40,6 +43,8 @@ class Rhythm(Struct):
         habit.expected = frozenset(
             kind for kind in frozenset().union(*recent) if sum(kind in c for c in recent) >= needed
         )
+        habit.worth = sum(not habit.expected.isdisjoint(kinds) for kinds in _VALUED)
+        self.best_worth = max(other.worth for other in self.habits.values())
 
     def expected(self, of_day_ns: int | None) -> frozenset[str] | None:
         """What makes an epoch at this time complete; None until one like it has been seen."""
@@ -54,8 +59,5 @@ class Rhythm(Struct):
 
     def is_anchor(self, of_day_ns: int | None) -> bool:
         """Known, and no poorer than other epochs: a 10 Hz receiver may send GST once a second."""
-        own = self.expected(of_day_ns)
-        return own is not None and not any(
-            own.isdisjoint(kinds) and any(habit.expected & kinds for habit in self.habits.values())
-            for kinds in _VALUED
-        )
+        habit = self.habits.get(_slot(of_day_ns))
+        return habit is not None and habit.worth == self.best_worth

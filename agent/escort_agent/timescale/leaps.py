@@ -2,6 +2,7 @@
 
 import re
 from datetime import date
+from functools import lru_cache
 from typing import TypeAlias
 
 from msgspec import Struct
@@ -31,6 +32,11 @@ def ends_month(day: Day) -> bool:
     return date_of(day + 1).day == 1
 
 
+@lru_cache(maxsize=2)
+def _minute_label(day: Day, minutes: int) -> str:
+    return f"{date_of(day)}T{minutes // 60:02}:{minutes % 60:02}"
+
+
 class LeapTable(Struct, frozen=True):
     rows: tuple[tuple[Day, int], ...]
     """Each day on which TAI minus UTC changed, and its value in seconds from then on."""
@@ -39,6 +45,8 @@ class LeapTable(Struct, frozen=True):
 
     def offset_s(self, day: Day) -> int:
         """TAI minus UTC on that day."""
+        if day >= self.rows[-1][0]:
+            return self.rows[-1][1]
         for start, offset in reversed(self.rows):
             if day >= start:
                 return offset
@@ -79,7 +87,7 @@ class LeapTable(Struct, frozen=True):
         day, of_day_ns = self.utc(instant)
         minutes = min(of_day_ns, _LAST_MINUTE) // (60 * SECOND)
         second, milli = divmod(of_day_ns // MILLISECOND - minutes * 60_000, 1000)
-        return f"{date_of(day)}T{minutes // 60:02}:{minutes % 60:02}:{second:02}.{milli:03}Z"
+        return f"{_minute_label(day, minutes)}:{second:02}.{milli:03}Z"
 
     def parse(self, label: str) -> Instant:
         """The instant of an ISO 8601 UTC label. ValueError if UTC has no such moment."""

@@ -14,6 +14,7 @@ from escort_agent.config.can import CanConfig
 from escort_agent.errors import UserError
 from escort_agent.units import KNOT_MPS, SECOND
 from escort_hil.models import nmea
+from escort_hil.models.drive import TRACK_POINTS
 from escort_hil.models.receiver import Epoch
 from escort_hil.models.wheels import Burst, Frame
 
@@ -70,6 +71,10 @@ class Recorded:
 
     def truth(self, at: float) -> Logged | None:
         return self._fixes.get(round(at, 3))
+
+    def track(self, seconds: float) -> list[tuple[float, float]]:
+        fixes = [fix[:2] for at, fix in self._fixes.items() if at <= seconds]
+        return fixes[:: len(fixes) // TRACK_POINTS + 1]
 
     def frames(self, path: Path, config: CanConfig, shift_s: float) -> list[Burst]:
         start_s, last = self._start_unix_s(), self._epochs[-1][0]

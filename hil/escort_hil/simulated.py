@@ -66,7 +66,7 @@ class SimulatedAgent:
             "gnss": {"port": "simulated"},
             "can": {},
             "time": {"servers": self._servers},
-            "fms": {"url": "ws://127.0.0.1:8765/"},
+            "fms": {"url": f"{world.vehicle.fms.link}://127.0.0.1:8765/"},
             "mpai": {"url": "ws://127.0.0.1:8766/"},
         }
         self._folder = tempfile.TemporaryDirectory(prefix="escort-hil-")
@@ -126,6 +126,7 @@ class SimulatedAgent:
 
     def _follow_faults(self) -> None:
         now, active = self._simulation.now, self.world.faults.active
+        faults = self.world.faults.faults
         if active(now, "killed", "state_corrupt"):
             self.core = None
             if active(now, "state_corrupt"):
@@ -144,7 +145,8 @@ class SimulatedAgent:
         for link, up in links.items():
             if getattr(self.config, link) and self._links.get(link) != up:
                 self._links[link] = up
-                self.handle(events.LinkChanged(self.now_ns, link, up, "simulated"))
+                detail = "" if up else ", ".join(f.kind for f in faults if active(now, f.kind))
+                self.handle(events.LinkChanged(self.now_ns, link, up, detail))
                 if link == "fms" and up:
                     self._post("fms", self.world.fms.connected(now))
 
@@ -214,9 +216,3 @@ class SimulatedAgent:
             server = self._servers.index(send.peer) + 1 if send.peer in self._servers else None
             if reply := server and world.ntp(send.data, at, server):
                 self._simulation.call_at(at + _NETWORK_S, self.receive, "ntp", reply, send.peer)
-
-
-def simulate(scenario: Scenario, status_period_s: float = STATUS_PERIOD_S) -> list[World]:
-    simulation = Simulation(scenario, status_period_s)
-    simulation.run_until(scenario.seconds)
-    return [agent.world for agent in simulation.agents]

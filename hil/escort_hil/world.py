@@ -96,6 +96,9 @@ class World:
     def _rng(self, purpose: str) -> random.Random:
         return random.Random(f"{self.scenario.seed}/{self.name}/{purpose}")
 
+    def setting(self, section: str, key: str, default: Any) -> Any:
+        return self.config.get(section, {}).get(key, default)
+
     @property
     def equipment_id(self) -> str:
         return str(self.config["vehicle"]["equipment_id"])
@@ -154,10 +157,11 @@ class World:
     def configure(self, folder: Path, wiring: Tables) -> Tables:
         """The agent's configuration, given where its peers are. Files for it go in `folder`."""
         taken, route = {type(step) for step in self.vehicle.steps}, self.vehicle.route
+        standing_escort = not (self.number or taken & {steps.DriverStart, steps.FmsActivate})
         tables: Tables = {
             "vehicle": {"equipment_id": str(uuid.UUID(int=_FIRST_EQUIPMENT_ID.int + self.number))},
             "escort": {
-                "id": None if taken & {steps.DriverStart, steps.FmsActivate} else ESCORT_ID,
+                "id": ESCORT_ID if standing_escort else None,
                 "length_m": TERMS["Length"],
                 "width_m": TERMS["Width"],
                 "on_road_speed_limit_mps": TERMS["OnRoadSpeedLimit"],

@@ -16,7 +16,7 @@ from escort_hil.live.process import fetch_status
 from escort_hil.live.sockets import Address, UdpPeer, text
 from escort_hil.live.station import Station
 from escort_hil.scenario import Scenario
-from escort_hil.world import World
+from escort_hil.world import World, overridden
 
 _START_WITHIN_S = 60
 _UNIT_ANSWERS_WITHIN_S = 5
@@ -77,8 +77,10 @@ async def _wait_until_up(station: Station, hardware: Hardware) -> None:
     if hardware.unit:
         if not status or "equipment_id" not in status:
             raise UserError(f"no agent answers at http://{text(station.http)}/status")
-        world.config = {"vehicle": {"equipment_id": status["equipment_id"]}}
-        world.config |= {"v2x": {}} if "v2x" in status["links"] else {}
+        # Of the unit's configuration, the judge knows what its status and --set say.
+        known = {"vehicle": {"equipment_id": status["equipment_id"]}}
+        known |= {"v2x": {}} if "v2x" in status["links"] else {}
+        world.config = overridden(known, world.vehicle.agent)
 
 
 async def _mesh_addresses(

@@ -13,6 +13,7 @@ from escort_agent.geo import moved, north_east
 from escort_hil.models.faults import MAX_SECONDS
 
 ACCELERATION_MPS2 = 1.5  # An unhurried light vehicle on gravel.
+TRACK_POINTS = 200  # Enough for a plot.
 _TIGHTEST_RADIUS_M = 5.0
 
 
@@ -112,6 +113,9 @@ class Drive:
     def truth(self, at: float) -> Truth:
         index = max(0, bisect.bisect_right(self._starts, at) - 1)
         return _along(self._arcs[index], at - self._starts[index])
+
+    def track(self, seconds: float) -> list[tuple[float, float]]:
+        return [self.truth(seconds * n / TRACK_POINTS)[:2] for n in range(TRACK_POINTS + 1)]
 
 
 def random_legs(rng: random.Random, seconds: float) -> list[Leg]:

@@ -4,13 +4,13 @@ import itertools
 import math
 import random
 from collections.abc import Iterable, Iterator
-from datetime import date
+from datetime import date, timedelta
 from typing import Annotated, Literal, NamedTuple, TypeAlias
 
 from msgspec import Meta
 
 from escort_agent.config.keys import Section
-from escort_agent.geo import bearing_deg, metres_per_degree, moved, north_east
+from escort_agent.geo import bearing_deg, moved, north_east
 from escort_agent.units import KMH_MPS, KNOT_MPS
 from escort_hil.models import nmea
 from escort_hil.models.drive import Drive, Truth
@@ -21,6 +21,7 @@ Epoch: TypeAlias = tuple[float, list[nmea.Sentence]]
 """The time of a measurement, and its sentences with any time and date in them."""
 Name: TypeAlias = Literal["RMC", "GGA", "GNS", "VTG", "GSA", "GST", "ZDA", "HDT", "THS", "PASHR"]
 
+JUMP_M_PER_DEG = 111_000
 _SEPARATION_M = -10.0
 
 
@@ -54,6 +55,8 @@ class ReceiverSpec(Section, frozen=True):
     leap: Literal["60", "repeat-59", "repeat-00", "ignore"] = "60"
     leap_ignored_s: Seconds = 5.0
     """How long a receiver that ignores the leap takes to come right."""
+    weeks_behind: Literal[0, 1024] = 0
+    """1024 for a receiver whose week number has rolled over."""
 
 
 def measure(
@@ -118,11 +121,11 @@ def transmit(
         unusable = faults.active(at, *nmea.UNUSABLE_FIXES)
         jump_m = faults.amount(at, "position_jump")
         for sentence in sentences:
-            nmea.stamp(sentence, day, of_day_ms)
+            nmea.stamp(sentence, day - timedelta(weeks=spec.weeks_behind), of_day_ms)
             if unusable:
                 nmea.spoil_fix(sentence, unusable.kind)
             if jump_m:
-                nmea.move_north(sentence, jump_m / metres_per_degree(0)[0])
+                nmea.move_north(sentence, jump_m / JUMP_M_PER_DEG)
         lines = [nmea.encode(sentence) for sentence in sentences]
         if share := faults.amount(at, "line_noise"):
             lines = [_damaged(line, rng) if rng.random() < share else line for line in lines]

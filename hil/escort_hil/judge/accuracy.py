@@ -1,0 +1,81 @@
+"""Errors against the ground truth, and how large a reported sigma lets them be."""
+
+from typing import NamedTuple
+
+from escort_agent.geo import displacement, north_east, turn_deg
+from escort_hil.judge.fault_table import coast_s
+from escort_hil.judge.update import Update
+from escort_hil.models.receiver import JUMP_M_PER_DEG
+from escort_hil.world import World
+
+# An honest Gaussian error passes 6 sigma twice in a billion samples.
+MOST_SIGMAS = 6
+_JUMP_PERSISTS_S = 0.9
+
+
+class Quantity(NamedTuple):
+    unit: str
+    allowance: float
+    """For rounding, and for a change of acceleration between two sensors' samples."""
+    assumed_sigma: float
+    """Where none is reported."""
+
+
+QUANTITIES = {
+    "north": Quantity("m", 0.01, 2),
+    "east": Quantity("m", 0.01, 2),
+    "up": Quantity("m", 0.01, 4),
+    "heading": Quantity("°", 0.5, 3),
+    "speed": Quantity("m/s", 0.1, 0.3),
+}
+
+
+class Error(NamedTuple):
+    size: float
+    sigma: float | None
+
+    def is_excessive(self, quantity: Quantity) -> bool:
+        most = MOST_SIGMAS * (self.sigma or quantity.assumed_sigma) + quantity.allowance
+        return abs(self.size) > most
+
+
+def position_error_m(
+    world: World, at: float, latitude_deg: float, longitude_deg: float, heading_deg: float
+) -> tuple[float, float] | None:
+    """North and east. None where a recorded log has no fix. The route is the antenna's."""
+    if (truth := world.path.truth(at)) is None:
+        return None
+    antenna = (world.setting("gnss", f"antenna_{way}_m", 0) for way in ("forward", "right"))
+    antenna_north, antenna_east = north_east(heading_deg, *antenna)
+    # A jump that persists is a new track, and the agent cannot know better.
+    jumps_deg = [
+        fault.amount / JUMP_M_PER_DEG
+        for fault in world.faults.faults
+        if fault.kind == "position_jump"
+        and fault.at + _JUMP_PERSISTS_S <= at < fault.until + coast_s(world)
+    ]
+    latitudes = (latitude_deg - jump_deg for jump_deg in (0, *jumps_deg))
+    latitude_deg = min(latitudes, key=lambda each: abs(each - truth.latitude_deg))
+    north, east = displacement(truth.latitude_deg, truth.longitude_deg, latitude_deg, longitude_deg)
+    return north + antenna_north, east + antenna_east
+
+
+def errors_of(update: Update, world: World) -> dict[str, Error]:
+    """The quantities whose truth is known."""
+    pose, sigmas = update.payload.pose, update.payload.accuracy
+    truth = world.path.truth(update.measured)
+    place = position_error_m(world, update.measured, pose.latitude, pose.longitude, pose.heading)
+    if truth is None or place is None:
+        return {}
+    errors = {
+        "north": Error(place[0], sigmas.latitude or None),
+        "east": Error(place[1], sigmas.longitude or None),
+    }
+    if truth.elevation_m is not None:
+        up_m = pose.elevation + world.setting("gnss", "antenna_up_m", 0) - truth.elevation_m
+        errors["up"] = Error(up_m, sigmas.elevation or None)
+    if truth.heading_deg is not None:
+        errors["heading"] = Error(turn_deg(truth.heading_deg, pose.heading), sigmas.heading or None)
+    if truth.speed_mps is not None:
+        errors["speed"] = Error(update.payload.speed - truth.speed_mps, sigmas.speed or None)
+    return errors

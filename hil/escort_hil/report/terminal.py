@@ -1,0 +1,39 @@
+"""One line for each scenario, with its first problems under it."""
+
+import textwrap
+
+import click
+
+from escort_hil.report.text import printable
+from escort_hil.runner import Outcome
+
+WIDTH = 100
+_MOST_PROBLEMS = 5
+_NOTABLY_LATE_S = 0.05
+_BULLETS = textwrap.TextWrapper(WIDTH, "      - ", " " * 8, max_lines=5)
+_MARKS = {"passed": ("PASS", "green"), "failed": ("FAIL", "red"), "skipped": ("SKIP", "yellow")}
+
+
+def show(outcome: Outcome) -> None:
+    word, colour = _MARKS[outcome.status]
+    updates = sum(len(result.verdict.updates) for result in outcome.results.values())
+    detail = outcome.skipped or f"{updates:3} updates  {outcome.scenario.description}"
+    line = printable(f"{outcome.name:26} {detail}")
+    if len(line) > WIDTH - 6:
+        line = line[: WIDTH - 9] + "..."
+    click.echo(f"{click.style(word, fg=colour, bold=True)}  {line}")
+    show_problems(outcome)
+
+
+def show_problems(outcome: Outcome) -> None:
+    problems = outcome.problems
+    lines = problems[:_MOST_PROBLEMS]
+    if len(problems) > len(lines):
+        lines.append(f"and {len(problems) - len(lines)} more")
+    late_s = max((result.bench_late_s for result in outcome.results.values()), default=0)
+    if problems and late_s > _NOTABLY_LATE_S:
+        lines.append(
+            f"the bench itself ran up to {late_s:.2f} s late. Lower --jobs, or use --slack"
+        )
+    for line in lines:
+        click.echo(_BULLETS.fill(printable(line)))

@@ -89,6 +89,7 @@ class Core:
         )
         if bad_checksums := memory.assembler.framer.bad_checksums:
             status.dropped.setdefault("gnss", {})["bad_checksum"] = bad_checksums
+        status.gnss.sentences = sorted(memory.assembler.latest)
         memory.ledger.report(status)
         memory.links.report(status)
         for part in (memory.timekeeper, memory.positioning, *self._parts):

@@ -54,6 +54,8 @@ class LinkStatus(Struct):
 
 class GnssStatus(Struct):
     epochs: int = 0
+    sentences: list[str] = []
+    """The kinds that have come since the start."""
     satellites: int | None = None
     hdop: float | None = None
     period_s: float | None = None

@@ -8,8 +8,8 @@ import click
 import msgspec
 
 from escort_agent.adapters import control
+from escort_agent.adapters.journal import printable
 from escort_agent.cli.options import Command, with_config
-from escort_agent.cli.status_view import printable
 from escort_agent.config.catalog import allowed, catalog
 from escort_agent.config.schema import Config
 from escort_agent.errors import UserError

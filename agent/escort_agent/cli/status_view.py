@@ -12,6 +12,7 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from escort_agent.adapters.journal import printable
 from escort_agent.escort.status import EscortStatus
 from escort_agent.mesh.status import MeshStatus
 from escort_agent.reasons import Reason
@@ -34,11 +35,6 @@ _ALARMS = {
     Alarm.POSITION_LOST: "the trucks get no position",
     Alarm.LINK_LOST: "the link to the FMS is down",
 }
-
-
-def printable(text: str) -> str:
-    """With control and direction characters spelt out, as in a Python string."""
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
 def _text(text: str, style: str = PLAIN) -> Text:

@@ -28,7 +28,7 @@ def load_config(path: Path | None, overrides: Sequence[str] = ()) -> Config:
             tables.setdefault("state", {}).setdefault("dir", Config().state.dir)
             _anchor_paths(tables, path.absolute().parent)
         for override in overrides:
-            _apply(override, tables)
+            apply_override(override, tables)
         return config_from(tables)
 
 
@@ -95,7 +95,7 @@ def _anchor_paths(tables: dict[str, Any], folder: Path) -> None:
                 table[name] = str(folder / value)
 
 
-def _apply(override: str, tables: dict[str, Any]) -> None:
+def apply_override(override: str, tables: dict[str, Any]) -> None:
     match = re.fullmatch(r"\s*(\w+)\.(\w+)\s*=(.*)", override, re.DOTALL)
     if not match:
         raise ConfigError(f"--set {override!r}: write it as section.key=value")

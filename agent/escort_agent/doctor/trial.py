@@ -1,0 +1,110 @@
+"""A short run of the real core on the real adapters, in which no position leaves."""
+
+import asyncio
+import time
+from dataclasses import dataclass
+
+from msgspec.structs import replace
+
+from escort_agent.adapters.base import Adapter, now_ns
+from escort_agent.adapters.boot import boot
+from escort_agent.adapters.links import open_link
+from escort_agent.adapters.ntp import NtpSockets
+from escort_agent.adapters.receiver import Receiver
+from escort_agent.config.link import LinkConfig
+from escort_agent.config.schema import Config
+from escort_agent.config.sources import GnssConfig
+from escort_agent.events import Event, HostClock, Link, LinkChanged, Received, Send, SendCan, Tick
+from escort_agent.status import Status
+
+# Long enough for sentences that come every other second, and for a link's first time-out.
+_SHORTEST_S, _LONGEST_S = 2.5, 6.0
+_HEAD_BYTES = 1 << 16
+
+
+@dataclass
+class Evidence:
+    status: Status
+    head: bytes = b""
+    """The first bytes from the receiver."""
+    other_baud: str | None = None
+    """Where and how fast the receiver was found, if not at the configured speed."""
+
+
+class _Trial:
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self.head = bytearray()
+        self.core = boot(config, now_ns())
+        self.ntp = NtpSockets(config.time, self.emit)
+        self.adapters: list[Adapter] = [self.ntp, Receiver(config.gnss, self.emit)]
+        links: dict[Link, LinkConfig | None] = {"fms": config.fms, "mpai": config.mpai}
+        for name, section in links.items():
+            if section:
+                self.adapters.append(
+                    open_link(name, section, config.equipment_id, self.emit, trial=True)
+                )
+        self.can = None
+        if config.can and (wheels := self.core.memory.positioning.wheels):
+            from escort_agent.adapters.can_bus import CanBus
+
+            self.can = CanBus(config.can, wheels.signals, self.emit)
+            self.adapters.append(self.can)
+        if config.v2x:
+            from escort_agent.adapters.radio import open_radio
+
+            self.adapters.append(open_radio(config.v2x, self.emit))
+        if config.mesh:
+            from escort_agent.adapters.mesh import open_mesh
+
+            self.adapters.append(open_mesh(config.mesh, self.emit))
+
+    def emit(self, event: Event) -> None:
+        if isinstance(event, Received) and event.link == "gnss":
+            self.head += event.data[: _HEAD_BYTES - len(self.head)]
+        for action in list(self.core.handle(event)):
+            if isinstance(action, Send) and action.link == "ntp":
+                self.ntp.send(action)
+            elif isinstance(action, SendCan) and self.can:
+                self.can.send(action)
+
+    async def run(self) -> Status:
+        tasks = [asyncio.create_task(adapter.run()) for adapter in self.adapters]
+        began = time.monotonic()
+        while True:
+            await asyncio.sleep(0.02)
+            self.emit(HostClock(now_ns(), time.time_ns()))
+            self.emit(Tick(now_ns()))
+            status, elapsed_s = self.core.status(), time.monotonic() - began
+            well = status.state and all(link.up for link in status.links.values())
+            if self.config.gnss.baud == "auto" and not status.links["gnss"].detail:
+                began = time.monotonic()  # the search for the speed ends with a detail either way
+            elif elapsed_s > (_SHORTEST_S if well and not status.degraded else _LONGEST_S):
+                break
+        for task in tasks:
+            task.cancel()
+        await asyncio.wait(tasks)
+        return status
+
+
+async def _find_baud(config: GnssConfig) -> str | None:
+    outcome: asyncio.Queue[LinkChanged] = asyncio.Queue()
+
+    def emit(event: Event) -> None:
+        if isinstance(event, LinkChanged):
+            outcome.put_nowait(event)
+
+    task = asyncio.create_task(Receiver(replace(config, baud="auto"), emit).run())
+    link = await outcome.get()
+    task.cancel()
+    await asyncio.wait([task])
+    return link.detail if link.up else None
+
+
+async def try_out(config: Config) -> Evidence:
+    trial = _Trial(config)
+    evidence = Evidence(await trial.run(), head=bytes(trial.head))
+    garbled = evidence.head and b"$G" not in evidence.head and not evidence.status.gnss.sentences
+    if garbled and config.gnss.baud != "auto" and not config.gnss.network():
+        evidence.other_baud = await _find_baud(config.gnss)
+    return evidence

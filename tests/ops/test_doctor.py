@@ -1,0 +1,108 @@
+import os
+import pwd
+import re
+import termios
+import threading
+
+import pytest
+
+from escort_agent.doctor.access import may
+from escort_hil.live.serial_line import Pty
+from support import nmea
+from support.basics import free_port
+from support.live import live_bench
+
+
+def examine(folder, *arguments, **tables):
+    """The doctor's report with the service stopped, and what the peers got meanwhile."""
+    with live_bench(folder, **tables) as bench:
+        bench.stop()
+        before = len(bench.messages), len(bench.cams)
+        done = bench.cli("doctor", *arguments)
+        assert (len(bench.messages), len(bench.cams)) == before
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def failed(done):
+    return set(re.findall(r"(?m)^FAIL (\S+)", done.stdout))
+
+
+def test_a_healthy_vehicle_is_ready_and_no_position_leaves(tmp_path):
+    done = examine(tmp_path)
+    assert (done.returncode, failed(done)) == (0, set()), done.stdout
+    for line in ("receiver .*115200 baud", "sentences +GGA GSA GST RMC", "fix +rtk_fixed, 14"):
+        assert re.search(f"ok +{line}", done.stdout)
+    for line in ("ntp .*stratum 1, [-+]0.0", "can .*speed 29", "fms ", "leap table", "v2x "):
+        assert re.search(line, done.stdout)
+
+
+@pytest.mark.parametrize(
+    ("kinds", "parts", "said"),
+    [
+        (
+            ["unplugged", "ntp_silent", "bus_off", "fms_down"],
+            {"receiver", "ntp", "can", "fms"},
+            ["plugged in?", "does not answer", "socketcand is running"],
+        ),
+        (
+            ["no_fix", "ntp_stratum", "can_invalid", "fms_wrong_certificate"],
+            {"fix", "ntp", "can", "fms"},
+            ["clear sky", "(stratum 2)", "no valid speed", "fms.ca_file"],
+        ),
+        (["receiver_time"], {"time"}, ["and NTP disagree", "cold start"]),
+        (["can_stuck"], {"can"}, ["GNSS contradicts"]),
+    ],
+    ids=lambda value: "+".join(value) if isinstance(value, list) and "_" in value[-1] else "",
+)
+def test_each_fault_is_named_with_its_mend(tmp_path, kinds, parts, said):
+    done = examine(tmp_path, faults=[{"kind": kind} for kind in kinds], fms={"link": "wss"})
+    assert (done.returncode, failed(done)) == (1, parts), done.stdout
+    assert [text for text in said if text not in done.stdout] == []
+
+
+def test_missing_sentences_and_an_unusable_state_directory(tmp_path):
+    (tmp_path / "file").touch()
+    state = f"--set=state.dir={tmp_path}/file/state"
+    done = examine(tmp_path, state, receiver={"sentences": ["GGA", "ZDA"]})
+    assert failed(done) == {"state"}, done.stdout
+    assert "Switch on RMC" in done.stdout
+    assert "Switch on GST" in done.stdout
+
+
+def test_a_wrong_baud_rate_is_found(tmp_path):
+    pty, over = Pty(tmp_path / "slow"), threading.Event()
+    pty.open()
+    terminal = os.open(pty.path, os.O_RDWR | os.O_NOCTTY)
+
+    def speak():
+        while not over.wait(0.1):
+            heard = termios.tcgetattr(terminal)[4] == termios.B9600
+            pty.write(nmea.lines(nmea.drive(1)[0]) if heard else b"\xf8\x80\x00")
+
+    (thread := threading.Thread(target=speak)).start()
+    try:
+        done = examine(tmp_path, f"--set=gnss.port={pty.path}")
+    finally:
+        over.set()
+        thread.join()
+        os.close(terminal)
+        pty.close()
+    assert re.search(r"FAIL receiver +the speed is wrong: .* 9600 baud", done.stdout)
+
+
+def test_beside_a_running_service_it_takes_nothing_from_it(tmp_path):
+    with live_bench(tmp_path) as bench:
+        bench.wait_for_updates(2)
+        done = bench.cli("doctor", f"--set=fms.url=ws://127.0.0.1:{free_port()}/")
+        assert "The service is running" in done.stdout
+        assert not failed(done) & {"receiver", "fms", "http"}
+        assert bench.status()["links"]["gnss"]["losses"] == 0
+
+
+@pytest.mark.parametrize(("mode", "allowed"), [(0o600, False), (0o604, False), (0o606, True)])
+def test_permissions_are_judged_for_another_user(tmp_path, mode, allowed):
+    (device := tmp_path / "device").touch()
+    device.chmod(mode)
+    stranger = pwd.struct_passwd(("stranger", "", 64_999, 64_999, "", "", ""))
+    assert may(stranger, device, os.R_OK | os.W_OK) is allowed

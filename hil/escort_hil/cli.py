@@ -1,7 +1,6 @@
 """The escort-hil command."""
 
 import os
-import signal
 import time
 from pathlib import Path
 from typing import Any
@@ -27,7 +26,6 @@ _REPORT = click.Path(dir_okay=False, path_type=Path)
 
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
-        signal.signal(signal.SIGTERM, lambda number, _: ctx.exit(128 + number))
         try:
             return super().invoke(ctx)
         except UserError as error:
@@ -61,7 +59,7 @@ def list_(faults: bool) -> None:
             click.echo(f"{name:22} {kind.does}{default}")
         return
     for name, path in catalog.shipped().items():
-        click.echo(f"{name:26} {catalog.load(path).description}")
+        click.echo(terminal.fitted(f"{name:24} {catalog.load(path).description}"))
 
 
 @main.command()

@@ -15,7 +15,7 @@ from escort_hil.report.terminal import show_problems
 from escort_hil.report.text import intervals
 from escort_hil.runner import Outcome, result_of
 from escort_hil.scenario import Scenario
-from escort_hil.world import World
+from escort_hil.world import Arrival, World
 
 SCENARIO = "haul-road"
 # A demonstration shares its computer with a browser, and often with the install before it.
@@ -32,22 +32,26 @@ async def run_demo(scenario: Scenario) -> bool:
     with tempfile.TemporaryDirectory(prefix="escort-hil-") as folder:
         async with open_rig(scenario, Path(folder)) as rig:
             world, shown = rig.stations[0].world, 0
-            click.echo(f"{scenario.description}. It is {world.calendar.label(0)} on the bench.")
+            click.echo(f"{scenario.description}.")
             click.echo(f"Cab display: http://{text(rig.stations[0].http)}/\n")
             click.secho(_HEADING, bold=True)
             while (now := rig.clock.now()) < scenario.seconds:
                 await rig.run_until(now + _REFRESH_S)
                 # Only what arrived before the wait, so that its CAM is there too.
-                for arrival in [each for each in world.trace.fms[shown:] if each.at <= now]:
-                    shown += 1
-                    with suppress(ValueError):  # The judge reports it.
-                        _show_update(read_update(arrival, world.calendar), world)
+                shown += _show([each for each in world.trace.fms[shown:] if each.at <= now], world)
+    _show(world.trace.fms[shown:], world)
     return _conclude(world)
 
 
-def _show_update(update: Update | None, world: World) -> None:
-    if not update:
-        return
+def _show(arrivals: list[Arrival], world: World) -> int:
+    for arrival in arrivals:
+        with suppress(ValueError):  # The judge reports it.
+            if update := read_update(arrival, world.calendar):
+                _show_update(update, world)
+    return len(arrivals)
+
+
+def _show_update(update: Update, world: World) -> None:
     said, pose = update.payload, update.payload.pose
     heard = (read_cam(arrival, world) for arrival in world.trace.radio[-30:])
     cam = next((each.cam for each in heard if abs(each.measured - update.measured) < 0.001), None)

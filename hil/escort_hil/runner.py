@@ -3,6 +3,7 @@
 import asyncio
 import multiprocessing
 import signal
+import sys
 import time
 import traceback
 from collections.abc import Coroutine, Iterator, Sequence
@@ -83,7 +84,11 @@ def run_all(
     # Ctrl-C is left to this process, which then ends the workers with SIGTERM.
     ignore_interrupt = signal.SIGINT, signal.SIG_IGN
     with multiprocessing.Pool(min(jobs, len(work)), signal.signal, ignore_interrupt) as pool:
-        yield from pool.imap(_run_packed, work)
+        before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+        try:
+            yield from pool.imap(_run_packed, work)
+        finally:
+            signal.signal(signal.SIGTERM, before)
 
 
 def run_until_signalled(work: Coroutine[Any, Any, T]) -> T:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from escort_agent.geo import displacement, north_east, turn_deg
-from escort_hil.judge.fault_table import coast_s
+from escort_hil.judge.fault_table import coast_s, last_start
 from escort_hil.judge.update import Update
 from escort_hil.models.receiver import JUMP_M_PER_DEG
 from escort_hil.world import World
@@ -47,17 +47,23 @@ def position_error_m(
         return None
     antenna = (world.setting("gnss", f"antenna_{way}_m", 0) for way in ("forward", "right"))
     antenna_north, antenna_east = north_east(heading_deg, *antenna)
-    # A jump that persists is a new track, and the agent cannot know better.
+    # A jump that persists is a new track, and so is one with no track before it.
     jumps_deg = [
         fault.amount / JUMP_M_PER_DEG
         for fault in world.faults.faults
         if fault.kind == "position_jump"
-        and fault.at + _JUMP_PERSISTS_S <= at < fault.until + coast_s(world)
+        and fault.at <= at < fault.until + coast_s(world)
+        and (at >= fault.at + _JUMP_PERSISTS_S or not _had_track(world, fault.at, at))
     ]
     latitudes = (latitude_deg - jump_deg for jump_deg in (0, *jumps_deg))
     latitude_deg = min(latitudes, key=lambda each: abs(each - truth.latitude_deg))
     north, east = displacement(truth.latitude_deg, truth.longitude_deg, latitude_deg, longitude_deg)
     return north + antenna_north, east + antenna_east
+
+
+def _had_track(world: World, jumped: float, now: float) -> bool:
+    started = last_start(world, now)
+    return any(started <= at <= jumped for at, _ in (*world.trace.fms, *world.trace.radio))
 
 
 def errors_of(update: Update, world: World) -> dict[str, Error]:

@@ -22,7 +22,7 @@ def why_withheld(world: World, measured: float, arrived: float, slack_s: float) 
             return fault.kind
     if not _needs_ntp(world):
         return None
-    started = _started(world, arrived - slack_s)
+    started = last_start(world, arrived - slack_s)
     moments = [started, *(edge for edge in world.faults.edges() if started < edge <= arrived)]
     if not any(_answering(world, at) for at in moments):
         return "a start with no valid NTP reply"
@@ -33,7 +33,7 @@ def _needs_ntp(world: World) -> bool:
     return bool(world.setting("time", "policy", "ntp") == "ntp")
 
 
-def _started(world: World, at: float) -> float:
+def last_start(world: World, at: float) -> float:
     restarts = (f.until for f in world.faults.faults if f.kind in ("killed", "state_corrupt"))
     return max((each for each in restarts if each <= at), default=0)
 

@@ -12,6 +12,7 @@ from escort_hil.world import Arrival, World
 
 _SIGMAS_IN_ELLIPSE = 2.4477
 _ROUNDING_M = 0.03
+_SHORTEST_INTERVAL_S = 0.1  # ETSI's T_GenCamMin
 
 
 class Heard(NamedTuple):
@@ -49,12 +50,14 @@ def cam_problems(heard: list[Heard], updates: list[Update], world: World) -> Ite
         if same := by_time.get(round(update.measured, 3)):
             for name in _differences(same, update, front_m):
                 yield f"the CAM and the update of {update.measured:.2f} s differ in {name}"
-        elif not _may_lack_cam(update, world):
+        elif not _may_lack_cam(update, heard, world):
             yield f"the update of {update.measured:.2f} s has no CAM"
 
 
-def _may_lack_cam(update: Update, world: World) -> bool:
-    """The CAM leaves just after its update, and the end of the run or a kill can come between."""
+def _may_lack_cam(update: Update, heard: list[Heard], world: World) -> bool:
+    if any(round(abs(each.measured - update.measured), 3) < _SHORTEST_INTERVAL_S for each in heard):
+        return True
+    # The CAM leaves just after its update, and the end of the run or a kill can come between.
     kills = [f.at for f in world.faults.faults if f.kind in ("killed", "state_corrupt")]
     return any(abs(end - update.arrived) < 0.5 for end in (world.scenario.seconds, *kills))
 

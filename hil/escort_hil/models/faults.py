@@ -83,7 +83,8 @@ class Timeline:
         self.faults = list(faults)
 
     def active(self, at: float, *kinds: str, server: int | None = None) -> Fault | None:
-        """The first fault of one of these kinds that is in force."""
+        """The first fault of one of these kinds that is in force. One at 0 has always been."""
+        at = max(at, 0)
         for fault in self.faults:
             in_force = fault.at <= at < fault.until and fault.server in (None, server)
             if in_force and fault.kind in kinds:

@@ -23,7 +23,10 @@ _UNUSABLE: dict[str, dict[str, dict[int, str]]] = {
         "GGA": {6: "0"}, "GNS": {6: "NN"}, "RMC": {2: "V", 12: "N"}, "VTG": {9: "N"},
         "GLL": {6: "V", 7: "N"}, "GSA": {2: "1"}, "PUBX": {8: "NF"},
     },
-    "fix_2d": {"GGA": {7: "03"}, "GNS": {7: "03"}, "GSA": {2: "2"}, "PUBX": {8: "G2"}},
+    "fix_2d": {
+        "GGA": {7: "03"}, "GNS": {7: "03"}, "PUBX": {8: "G2"},
+        "GSA": {2: "2"} | dict.fromkeys(range(6, 15), ""),
+    },
     "fix_estimated": {"GGA": {6: "6"}, "GNS": {6: "EE"}, "RMC": {12: "E"}, "PUBX": {8: "DR"}},
     "fix_manual": {"GGA": {6: "7"}, "GNS": {6: "MM"}, "RMC": {12: "M"}, "PUBX": {8: "NF"}},
     "fix_simulated": {"GGA": {6: "8"}, "GNS": {6: "SS"}, "RMC": {12: "S"}, "PUBX": {8: "NF"}},

@@ -14,13 +14,14 @@ _BULLETS = textwrap.TextWrapper(WIDTH, "      - ", " " * 8, max_lines=5)
 _MARKS = {"passed": ("PASS", "green"), "failed": ("FAIL", "red"), "skipped": ("SKIP", "yellow")}
 
 
+def fitted(line: str, width: int = WIDTH) -> str:
+    return printable(line if len(line) <= width else line[: width - 3] + "...")
+
+
 def show(outcome: Outcome) -> None:
     word, colour = _MARKS[outcome.status]
-    updates = sum(len(result.verdict.updates) for result in outcome.results.values())
-    detail = outcome.skipped or f"{updates:3} updates  {outcome.scenario.description}"
-    line = printable(f"{outcome.name:26} {detail}")
-    if len(line) > WIDTH - 6:
-        line = line[: WIDTH - 9] + "..."
+    detail = outcome.skipped or outcome.scenario.description
+    line = fitted(f"{outcome.name:24} {detail}", WIDTH - len("PASS  "))
     click.echo(f"{click.style(word, fg=colour, bold=True)}  {line}")
     show_problems(outcome)
 

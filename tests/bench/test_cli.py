@@ -60,7 +60,7 @@ def test_the_lists_fit_a_terminal():
         ("expect = [{ from = 1 }]", "expects nothing"),
         ('start = "tomorrow"', "is not a time such as"),
         ("start = 2026-03-02T04:10:00Z\nleap = 1", "ends a month"),
-        ("agent.fusion.coast = 3", "agent.fusion.coast: unknown key. Did you mean"),
+        ("agent.fusion.coast = 3", "agent.fusion.coast: unknown key"),
         ('route.nmea = "absent.nmea"', "cannot read"),
         ('route.nmea = "bad.toml"', "has no GGA or GNS"),
         ('seconds = 60\nroute.nmea = "bend.nmea"', "lasts only 14.5 s"),

@@ -15,6 +15,7 @@ T = TypeVar("T")
 
 _LONGEST_WAIT_S = 1.0  # For the FMS's link to come back.
 _CLOCK_ERROR_S = 0.01
+_HEADER_AHEAD_S = 0.5  # A smear that is not yet noticed, but not a whole second.
 _STATION_FILE_READ_S = 0.5
 
 
@@ -105,7 +106,8 @@ def _wrong_times(messages: list[Update | Heard], world: World, slack_s: float) -
         at, age_s = message.arrived, message.arrived - message.measured
         if not -_CLOCK_ERROR_S <= age_s < oldest_s:
             yield f"the {_noun(message)} at {at:.2f} s says that it is {age_s:.3f} s old"
-        if isinstance(message, Update) and not message.measured <= message.sent <= at + 1:
+        latest = at + _HEADER_AHEAD_S
+        if isinstance(message, Update) and not message.measured <= message.sent <= latest:
             yield f"the header at {at:.2f} s is {message.sent - at:+.3f} s from the truth"
 
 

@@ -8,7 +8,7 @@ from escort_hil.live.process import faketime_library
 from escort_hil.live.sockets import LOOPBACK, Address
 from escort_hil.models.faults import Timeline
 from escort_hil.models.ntp import NtpSpec
-from escort_hil.scenario import FmsActivate, FmsDeactivate, Scenario
+from escort_hil.scenario import Scenario
 
 # Where a unit under test finds the bench.
 FMS_PORT, RADIO_PORT, NTP_PORT = 8765, 4401, 12300
@@ -41,13 +41,13 @@ def obstacle(scenario: Scenario, hardware: Hardware) -> str | None:
         "the bench cannot stop a real bus": hardware.can and faults.has("bus_off"),
     }
     if hardware.unit:
-        from_the_fms = all(isinstance(s, FmsActivate | FmsDeactivate) for s in scenario.steps)
         reasons |= {
-            "it needs the unit's CAN bus": not hardware.can and faults.has(*_CAN_FAULTS),
+            "it needs --can": not hardware.can and faults.has(*_CAN_FAULTS),
             "it needs another configuration": (
                 scenario.agent or scenario.others or scenario.ntp != NtpSpec() or links != {"ws"}
             ),
-            "it needs control of the agent": faults.has(*_HOST_FAULTS) or not from_the_fms,
+            "it needs control of the agent": faults.has(*_HOST_FAULTS),
+            "it needs a unit with no standing escort.id": scenario.steps,
             "it needs an agent that has just started": (
                 scenario.start or scenario.fresh or any(each.at == 0 for each in faults.faults)
             ),

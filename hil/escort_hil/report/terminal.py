@@ -15,6 +15,7 @@ _MARKS = {"passed": ("PASS", "green"), "failed": ("FAIL", "red"), "skipped": ("S
 
 
 def fitted(line: str, width: int = WIDTH) -> str:
+    line = line.rstrip()
     return printable(line if len(line) <= width else line[: width - 3] + "...")
 
 

@@ -16,6 +16,7 @@ from support.live import live_bench
 def examine(folder, *arguments, **tables):
     """The doctor's report with the service stopped, and what the peers got meanwhile."""
     with live_bench(folder, **tables) as bench:
+        bench.wait_for(lambda: bench.clock.now() > 0.3)  # past the start of the faults
         bench.stop()
         before = len(bench.messages), len(bench.cams)
         done = bench.cli("doctor", *arguments)
@@ -53,7 +54,7 @@ def test_a_healthy_vehicle_is_ready_and_no_position_leaves(tmp_path):
         (["receiver_time"], {"time"}, ["and NTP disagree", "cold start"]),
         (["can_stuck"], {"can"}, ["GNSS contradicts"]),
     ],
-    ids=lambda value: "+".join(value) if isinstance(value, list) and "_" in value[-1] else "",
+    ids=["absent", "invalid", "time", "wheels"],
 )
 def test_each_fault_is_named_with_its_mend(tmp_path, kinds, parts, said):
     done = examine(tmp_path, faults=[{"kind": kind} for kind in kinds], fms={"link": "wss"})

@@ -19,7 +19,7 @@ _SKY = "Give the antenna a clear sky, check its cable, and wait a minute"
 _FIX_MENDS = {
     Reason.NO_FIX: _SKY,
     Reason.FIX_2D: _SKY,
-    Reason.NOT_MEASURED: "Take the receiver out of simulator, fixed-position or dead-reckoning mode",
+    Reason.NOT_MEASURED: "Switch off its simulator, fixed-position or dead-reckoning mode",
     Reason.NO_HEIGHT: "Switch on GGA",
     Reason.NO_DATE: "Switch on RMC or ZDA",
     Reason.NO_DATA: "Set the receiver to send GGA at least once a second",

@@ -4,7 +4,9 @@ import difflib
 import re
 import tomllib
 from collections.abc import Iterator
+from contextlib import closing, suppress
 from datetime import datetime
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 import msgspec
@@ -31,18 +33,17 @@ def shipped() -> dict[str, Path]:
 def find(wanted: str) -> Iterator[tuple[str, Scenario]]:
     """A file, a folder of them, a shipped name, a pattern such as mesh-*, or random-SEED."""
     path, names = Path(wanted), shipped()
-    if len(wanted) > 255 and "/" not in wanted:
-        raise ConfigError(f"{wanted:.40}... is too long to name a scenario")
     if match := re.fullmatch(r"random-(\d{1,9})", wanted):
         yield wanted, random_scenario(int(match[1]))
         return
-    paths = [names[name] for name in names if Path(name).match(wanted or "/")]
-    if not paths and wanted:
-        paths = sorted(path.glob("*.toml")) if path.is_dir() else [path] * path.exists()
+    paths = [names[name] for name in names if fnmatchcase(name, wanted)]
+    with suppress(OSError):
+        if not paths and wanted and path.exists():
+            paths = sorted(path.glob("*.toml")) if path.is_dir() else [path]
     if not paths:
         nearest = difflib.get_close_matches(wanted, names, 1)
         mend = f"Did you mean {nearest[0]}?" if nearest else "`escort-hil list` shows the names"
-        raise ConfigError(f"there is no scenario {wanted!r}. {mend}")
+        raise ConfigError(f"there is no scenario {wanted!r:.200}. {mend}")
     for each in paths:
         yield each.stem, load(each)
 
@@ -70,7 +71,8 @@ def load(path: Path) -> Scenario:
 def rehearse(scenario: Scenario, origin: str, prefix: str = "") -> None:
     """Boot each agent's core, so that a bad key or log shows before anything runs."""
     try:
-        Simulation(scenario).run_until(0)
+        with closing(Simulation(scenario)) as simulation:
+            simulation.run_until(0)
     except BadValue as error:
         raise ConfigError(f"{origin}: {prefix}{error}") from error
     except UserError as error:

@@ -1,5 +1,6 @@
 """The escort-hil command."""
 
+import math
 import os
 import time
 from pathlib import Path
@@ -99,6 +100,8 @@ def run(
 
     Exits 1 if one fails, or if all are skipped.
     """
+    if math.isnan(slack):
+        raise ConfigError("--slack must be a number of seconds")
     hardware = _hardware(**equipment)
     options = Options(simulated or bool(count), slack, catalog.parse_settings(settings), hardware)
     if hardware != Hardware():
@@ -106,8 +109,8 @@ def run(
         jobs = 1
     names = [*wanted, *(f"random-{seed + 1}" for seed in range(count or 0))] or ["*"]
     scenarios = [found for name in names for found in catalog.find(name)]
-    if options.settings:
-        catalog.rehearse(catalog.with_settings(scenarios[0][1], options.settings), "--set")
+    for name, scenario in scenarios if options.settings else ():
+        catalog.rehearse(catalog.with_settings(scenario, options.settings), f"{name} with --set")
     for path in filter(None, (junit_path, html_path)):
         _write(path, "")
     # A run in real time mostly waits.

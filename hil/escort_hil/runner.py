@@ -127,4 +127,6 @@ def _simulate(scenario: Scenario) -> list[World]:
         worlds[0].trace.log += [
             (simulation.now, line) for line in traceback.format_exc().split("\n")
         ]
+    finally:
+        simulation.close()
     return worlds

@@ -19,7 +19,7 @@ from escort_hil import scenario as steps
 from escort_hil.models.fms import Outbox
 from escort_hil.models.wheels import Frame
 from escort_hil.scenario import Scenario
-from escort_hil.world import STATUS_PERIOD_S, Arrival, World
+from escort_hil.world import Arrival, World
 
 T = TypeVar("T")
 
@@ -30,12 +30,16 @@ _UPTIME_AT_BOOT_NS = 100 * SECOND
 
 
 class Simulation:
-    def __init__(self, scenario: Scenario, status_period_s: float = STATUS_PERIOD_S) -> None:
+    def __init__(self, scenario: Scenario, status_period_s: float | None = None) -> None:
         self.now = 0.0
         self.status_period_s = status_period_s
         self._queue: list[tuple[float, int, Callable[[], None]]] = []
         self._order = itertools.count()
+        self.folder = tempfile.TemporaryDirectory(prefix="escort-hil-")
         self.agents = [SimulatedAgent(self, World(scenario, name)) for name in scenario.vehicles()]
+
+    def close(self) -> None:
+        self.folder.cleanup()
 
     def call_at(self, at: float, function: Callable[..., None], *arguments: Any) -> None:
         call: Callable[[], None] = partial(function, *arguments)
@@ -69,8 +73,9 @@ class SimulatedAgent:
             "fms": {"url": f"{world.vehicle.fms.link}://127.0.0.1:8765/"},
             "mpai": {"url": "ws://127.0.0.1:8766/"},
         }
-        self._folder = tempfile.TemporaryDirectory(prefix="escort-hil-")
-        self.config = config_from(world.configure(Path(self._folder.name), wiring))
+        folder = Path(simulation.folder.name, str(world.number))
+        folder.mkdir()
+        self.config = config_from(world.configure(folder, wiring))
         self.core: Core | None = None
         self.saved: bytes | None = None
         self._clock_offset_ns = 0
@@ -122,7 +127,8 @@ class SimulatedAgent:
         self.handle(events.HostClock(self.now_ns, ns(host_s)))
         if self.core:
             world.trace.add_status(now, msgspec.to_builtins(self.core.status()))
-        self._simulation.call_at(now + self._simulation.status_period_s, self._watch)
+        period_s = self._simulation.status_period_s or world.status_period_s
+        self._simulation.call_at(now + period_s, self._watch)
 
     def _follow_faults(self) -> None:
         now, active = self._simulation.now, self.world.faults.active

@@ -25,7 +25,8 @@ from escort_hil.scenario import Scenario, Tables
 _FIRST_EQUIPMENT_ID = uuid.UUID("f0c3d5ab-2d6e-4a12-b9d9-9eaf1efc0abc")
 _FIRST_STATION_ID = 23983958
 STATION_FILE = "station-id"
-STATUS_PERIOD_S = 0.25
+_STATUS_PERIOD_S = 0.25
+_MOST_STATUSES = 10_000  # They are kept in memory.
 
 
 class Arrival(NamedTuple):
@@ -73,6 +74,7 @@ class World:
         self.number = list(scenario.vehicles()).index(name)
         self.faults = Timeline(vehicle.faults)
         self.trace = Trace()
+        self.status_period_s = max(_STATUS_PERIOD_S, scenario.seconds / _MOST_STATUSES)
         self.config: Tables = {}
         """What the agent was given."""
         self.path: Drive | Recorded

@@ -81,6 +81,7 @@ def test_a_bad_scenario_is_exit_2_with_the_mend(tmp_path, text, said):
     [
         (["nofix"], "Did you mean no-fix?"),
         (["no-fix", "--set", "fusion.coast_seconds=-1"], "--set: fusion.coast_seconds"),
+        (["no-fix", "--slack", "nan"], "--slack"),
         (["--simulated", "--serial", "port"], "uses no equipment"),
         (["--unit", "127.0.0.1:1"], "--unit needs --serial"),
     ],
@@ -88,6 +89,13 @@ def test_a_bad_scenario_is_exit_2_with_the_mend(tmp_path, text, said):
 def test_bad_usage_is_exit_2(arguments, said):
     run = hil("run", *arguments)
     assert (run.exit_code, said in run.stderr) == (2, True), run.output
+
+
+@pytest.mark.parametrize("equipment", ["--can=absent:can0", "--serial=absent"])
+def test_missing_equipment_is_named(equipment, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run = hil("run", "no-fix", equipment, "--set", "gnss.port=far-end")
+    assert (run.exit_code, "absent" in run.stderr) == (1, True), run.output
 
 
 def test_a_unit_skips_only_what_the_bench_cannot_do_to_it():

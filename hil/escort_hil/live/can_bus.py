@@ -76,7 +76,7 @@ class CanInterface:
     async def open(self) -> None:
         try:
             self._bus = self._bus or can.Bus(**self._options, ignore_config=True)
-        except (can.CanError, OSError, ValueError, TypeError, ImportError) as error:
+        except Exception as error:  # Each back end has its own kinds.
             raise UserError(f"cannot open the CAN interface {self._name}: {error}") from error
 
     def close(self) -> None:

@@ -46,8 +46,8 @@ async def open_rig(
     async with AsyncExitStack() as stack:
         clock = Clock()
         stations = [
-            Station(World(scenario, name, lead_in_s), folder / name, clock, hardware, stack)
-            for name in scenario.vehicles()
+            Station(World(scenario, name, lead_in_s), folder / str(number), clock, hardware, stack)
+            for number, name in enumerate(scenario.vehicles())
         ]
         meshed = [station for station in stations if station.world.vehicle.has("mesh")]
         addresses = await _mesh_addresses(meshed, clock, stack)

@@ -25,7 +25,7 @@ from escort_hil.live.sockets import Address, UdpPeer, free_udp, reserve_tcp, tex
 from escort_hil.live.websocket import WebSocketPeer
 from escort_hil.models.fms import Outbox
 from escort_hil.scenario import Tables
-from escort_hil.world import STATION_FILE, STATUS_PERIOD_S, Arrival, World
+from escort_hil.world import STATION_FILE, Arrival, World
 
 
 class Station:
@@ -225,4 +225,4 @@ class Station:
         while True:
             if status := await fetch_status(self.http):
                 self.world.trace.add_status(self._clock.now(), status)
-            await asyncio.sleep(STATUS_PERIOD_S)
+            await asyncio.sleep(self.world.status_period_s)

@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 import threading
+import tomllib
 import tty
 from contextlib import suppress
 from pathlib import Path
@@ -14,7 +15,9 @@ from pathlib import Path
 import can
 import pytest
 
+from escort_hil import catalog
 from escort_hil.judge.cam import decode
+from escort_hil.judge.verdict import judge
 from escort_hil.live import hardware
 from escort_hil.live.hardware import Hardware
 from escort_hil.live.process import fetch_status, to_toml
@@ -58,6 +61,21 @@ def test_the_fms_and_the_radio_get_the_same_fix(tmp_path):
         assert ours.elevation_m == pytest.approx(pose["Elevation"], abs=0.011)
         assert ours.speed_mps == pytest.approx(update["Speed"], abs=0.011)
         assert update["Speed"] == pytest.approx(truth.speed_mps, abs=0.3)
+
+
+def test_the_escort_and_the_heading_survive_kill_9(tmp_path):
+    """The kill-9 scenario, but waiting for a restart that a busy computer can make slow."""
+    scenario = tomllib.loads(catalog.shipped()["kill-9"].read_text())
+    with live_bench(tmp_path, route=scenario["route"], steps=scenario["steps"]) as bench:
+        bench.wait_for(lambda: bench.updates and bench.measured_at(bench.updates[-1]) > 8)
+        bench.kill()
+        bench.start()
+        resumed = bench.wait_for_updates(3)[-1]
+        bench.wait_for(lambda: (bench.status() or {}).get("escort", {}).get("phase") == "Active")
+    assert resumed["Pose"]["Heading"] == pytest.approx(130, abs=5)
+    assert resumed["Accuracy"]["Heading"] < 20
+    checks = dict(judge(bench.world, slack_s=2).checks)
+    assert checks["timestamps increase"] == checks["the agent behaves"] == []
 
 
 def test_the_demo(tmp_path):

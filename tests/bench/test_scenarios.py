@@ -11,7 +11,7 @@ LIVE = [
     *("escort-activation", "escort-rejected", "escort-deactivation", "station-id-change"),
     *("fms-broker-restart", "fms-wrong-certificate", "fms-half-open"),
     *("mesh-crossing", "mesh-tie", "mesh-lost-poll", "mesh-route-update", "mpai-commands"),
-    *("receiver-unplugged", "can-bus-off", "kill-9", "disk-full", "host-clock-stepped"),
+    *("receiver-unplugged", "can-bus-off", "disk-full", "host-clock-stepped"),
 ]
 NEEDS = {"fms-broker-restart": "mosquitto", "fms-wrong-certificate": "openssl"}
 NEEDS |= {"host-clock-stepped": "faketime"}

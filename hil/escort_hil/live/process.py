@@ -74,7 +74,13 @@ class AgentProcess:
     async def start(self) -> None:
         """Does nothing while it runs, or after it has ended by itself."""
         if not self.process:
-            self.process = await self._spawn("run")
+            self.process = await asyncio.create_subprocess_exec(
+                *(_program(), "run", "--config", str(self.config_path)),
+                stdin=asyncio.subprocess.DEVNULL,
+                stdout=asyncio.subprocess.PIPE,
+                stderr=asyncio.subprocess.STDOUT,
+                env=self.environment,
+            )
             self._reading = asyncio.create_task(self._read_log(self.process))
 
     async def stop(self, how: signal.Signals = signal.SIGTERM) -> int | None:
@@ -91,13 +97,6 @@ class AgentProcess:
             self._trace.misconduct.append(f"SIGTERM left exit code {process.returncode}")
         return process.returncode
 
-    async def command(self, *arguments: str) -> None:
-        process = await self._spawn(*arguments)
-        output, _ = await process.communicate()
-        if process.returncode:
-            said = output.decode(errors="replace").strip()
-            self._trace.misconduct.append(f"`{' '.join(arguments)}` failed: {said}")
-
     def fill_disk(self, full: bool) -> None:
         """A file size limit of 0 fails every write, and needs no file system of our own."""
         if self.process and self.process.returncode is None:
@@ -113,15 +112,6 @@ class AgentProcess:
             "FAKETIME_CACHE_DURATION": "1",
             "FAKETIME_DONT_FAKE_MONOTONIC": "1",
         }
-
-    async def _spawn(self, *arguments: str) -> asyncio.subprocess.Process:
-        return await asyncio.create_subprocess_exec(
-            *(_program(), *arguments, "--config", str(self.config_path)),
-            stdin=asyncio.subprocess.DEVNULL,
-            stdout=asyncio.subprocess.PIPE,
-            stderr=asyncio.subprocess.STDOUT,
-            env=self.environment,
-        )
 
     async def _read_log(self, process: asyncio.subprocess.Process) -> None:
         assert process.stdout

@@ -9,8 +9,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from escort_agent.adapters import control
 from escort_agent.adapters.state_file import NAME as STATE_FILE
 from escort_agent.config.load import config_from
+from escort_agent.errors import UserError
 from escort_agent.events import Link
 from escort_hil import scenario as steps
 from escort_hil.live import hardware as ports
@@ -212,13 +214,20 @@ class Station:
         await self._clock.sleep_until(step.at)
         match step:
             case steps.DriverStart():
-                await self.agent.command("escort", "start")
+                await self._command(control.Start())
             case steps.DriverStop():
-                await self.agent.command("escort", "stop")
+                await self._command(control.Stop())
             case steps.StationId():
                 replace_file(self.folder / STATION_FILE, str(step.id))
             case _:
                 self._post(*self.world.messages_for(step))
+
+    async def _command(self, request: control.Start | control.Stop) -> None:
+        """What `escort-agent escort` does, without the uncertain time that it takes to start."""
+        try:
+            await asyncio.to_thread(control.command, config_from(self.world.config), request)
+        except UserError as error:
+            self.world.trace.misconduct.append(f"the driver's command was refused: {error}")
 
     async def _watch(self) -> None:
         await self._clock.sleep_until(0)

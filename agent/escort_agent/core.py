@@ -113,7 +113,7 @@ class Core:
         if isinstance(event, Received) and event.link == "ntp":
             if memory.timekeeper:
                 memory.timekeeper.clock.on_reply(event.peer, event.data, context)
-                self._advance(event.at_ns)
+                self._follow_clock()
             return
         if isinstance(event, HostClock) and memory.timekeeper:
             memory.timekeeper.host = event
@@ -124,6 +124,15 @@ class Core:
         for part in self._parts:
             part.on_event(event, context)
         self._advise(lambda adviser: adviser.on_event(event, context))
+
+    def _follow_clock(self) -> None:
+        memory, context = self.memory, self.context
+        assert memory.timekeeper is not None
+        if context.state and (offset_ns := memory.timekeeper.clock.offset_ns) is not None:
+            memory.positioning.on_clock(offset_ns, context)
+            if context.state is None:
+                self._on_position_lost()
+        self._advance(context.now_ns)
 
     def _on_live_epoch(self, epoch: Epoch) -> Iterator[Action]:
         timekeeper = self.memory.timekeeper
@@ -215,8 +224,10 @@ class Core:
             yield from self._send_sample(None)
         if self._is_due(memory.ledger.wake_ns):
             memory.ledger.on_withheld(self._reason() or Reason.SETTLING, context)
-        clock = memory.timekeeper.clock if memory.timekeeper else None
-        for part in (clock, memory.positioning.wheels, *self._parts):
+        if memory.timekeeper and self._is_due(memory.timekeeper.clock.wake_ns()):
+            memory.timekeeper.clock.on_tick(context)
+            self._follow_clock()
+        for part in (memory.positioning.wheels, *self._parts):
             if part and self._is_due(part.wake_ns()):
                 part.on_tick(context)
         self._advise(lambda part: part.on_tick(context) if self._is_due(part.wake_ns()) else None)

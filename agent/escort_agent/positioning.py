@@ -16,6 +16,7 @@ _FRESH_NS = 1400 * MILLISECOND
 # The longest latency and the longest epoch together. Only a stalled agent sees one this old.
 _OLDEST_NS = 1800 * MILLISECOND
 _COAST_GRACE_NS = 55 * MILLISECOND  # after a lost sentence is given up on, and before a stand-in
+_CLOCK_STEP_NS = 300 * MILLISECOND
 _SHORTEST_COAST_STEP_NS = 100 * MILLISECOND
 # A last-sent time that is a little ahead is waited for. One that is far ahead of a time that
 # keeps checking out was wrong, and must not silence the agent for good.
@@ -92,6 +93,14 @@ class Positioning(Struct, kw_only=True):
         if self.coast_reason is not Reason.NO_DATA:
             context.state, context.reason = None, self.coast_reason
         return None
+
+    def on_clock(self, offset_ns: int, context: Context) -> None:
+        """NTP has spoken. If that moved the clock, the state is void until an epoch fits again."""
+        if (
+            context.state
+            and abs(offset_ns + self.estimator.monotonic_minus_tai_ns) > _CLOCK_STEP_NS
+        ):
+            context.state, context.reason, self.coast_ns = None, Reason.TIME_MISMATCH, None
 
     def _coast_step_ns(self) -> int:
         return max(self.period_ns, _SHORTEST_COAST_STEP_NS)

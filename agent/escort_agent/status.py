@@ -52,7 +52,7 @@ class LinkStatus(Struct):
     """Messages handed to the link while it was up."""
 
 
-class GnssStatus(Struct):
+class GnssStatus(Struct, kw_only=True):
     epochs: int = 0
     sentences: list[str] = []
     """The kinds that have come since the start."""

@@ -8,37 +8,19 @@ from collections import defaultdict
 from contextlib import AsyncExitStack
 from itertools import islice, pairwise
 from pathlib import Path
-from urllib.parse import quote
-from urllib.request import ProxyHandler, build_opener
 
 from benchmarks.common import Row, make_world
 from escort_hil.live.clock import Clock
 from escort_hil.live.mqtt import MqttPeer
 from escort_hil.live.process import AgentProcess, fetch_status, to_toml
 from escort_hil.live.serial_line import Pty
-from escort_hil.live.sockets import LOOPBACK, Address, UdpPeer, reserve_tcp, text
+from escort_hil.live.sockets import Address, UdpPeer, reserve_tcp, text
 from escort_hil.models.fms import ESCORT_ID
-from escort_hil.real.daemon import Daemon, free_port
+from escort_hil.real.daemon import free_port
+from escort_hil.real.prometheus import Prometheus
 from escort_hil.world import Trace
 
 _WARM_UP_S = 15
-
-
-class Prometheus(Daemon):
-    def __init__(self, folder: Path, targets: list[Address]) -> None:
-        super().__init__("prometheus", folder, free_port())
-        job = {"job_name": "escort", "static_configs": [{"targets": [*map(text, targets)]}]}
-        settings = {"global": {"scrape_interval": "1s"}, "scrape_configs": [job]}
-        (self.folder / "prometheus.yml").write_text(json.dumps(settings))
-
-    def command(self) -> list[str]:
-        listen = f"--web.listen-address={LOOPBACK}:{self.port}"
-        return [self.program, "--config.file=prometheus.yml", "--storage.tsdb.path=data", listen]
-
-    def ask(self, query: str) -> float:
-        url = f"http://{LOOPBACK}:{self.port}/api/v1/query?query={quote(query)}"
-        (result,) = json.load(build_opener(ProxyHandler({})).open(url))["data"]["result"]
-        return float(result["value"][1])
 
 
 async def _start_agent(
@@ -85,7 +67,7 @@ async def measure(agents: int = 50, seconds: int = 60) -> list[Row]:
             "fms": {"url": fms.url},
         }
         fleet = [await _start_agent(folder / str(n), peers, clock, stack) for n in range(agents)]
-        prometheus = stack.enter_context(Prometheus(folder, [http for _, http in fleet]))
+        prometheus = stack.enter_context(Prometheus(folder, [text(http) for _, http in fleet]))
         epochs = list(islice(world.serial(), 10 * end_s))
         clock.start(0)
         # Real receivers all measure on the same tick, so the whole fleet sends at once.
@@ -93,7 +75,7 @@ async def measure(agents: int = 50, seconds: int = 60) -> list[Row]:
             await clock.sleep_until(at)
             for terminal, _ in fleet:
                 terminal.write(data)
-        scraped = prometheus.ask(f"sum(min_over_time(up[{seconds}s]))")
+        ((_, scraped),) = prometheus.ask(f"sum(min_over_time(up[{seconds}s]))")
     return [_row(agents, seconds, arrivals, scraped)]
 
 

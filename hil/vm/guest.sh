@@ -1,7 +1,7 @@
 # Runs in the guest as root. It follows docs/install.md, with the checks between the page's blocks.
-set -euo pipefail
+set -Eeuo pipefail
 grep -q escort.vm-test /proc/cmdline
-trap 'journalctl --no-pager --unit escort-agent --lines 60' ERR
+trap 'journalctl --no-pager --unit escort-agent --unit peers --lines 60' ERR
 cd /mnt
 
 block() {
@@ -10,7 +10,8 @@ block() {
 }
 check() { PYTHONPATH=/mnt/hil "$PYTHON" -B -m vm.checks "$1"; }
 
-printf '[global]\nno-index = true\nfind-links = /mnt/wheels\n' > /etc/pip.conf
+printf '[global]\nno-index = true\nquiet = 1\nfind-links = /mnt/wheels\n' > /etc/pip.conf
+echo 127.0.0.1 localhost > /etc/hosts
 ip link add can0 type vcan
 
 block 1

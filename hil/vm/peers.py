@@ -14,6 +14,7 @@ from pathlib import Path
 import msgspec
 import ntplib
 
+from escort_agent.errors import UserError
 from escort_hil.live.clock import Clock
 from escort_hil.live.serial_line import SerialPort
 from escort_hil.live.sockets import LOOPBACK, Address, UdpPeer
@@ -52,6 +53,10 @@ async def main() -> None:
     bus = socket.socket(socket.AF_CAN, socket.SOCK_RAW, socket.CAN_RAW)
     bus.bind(("can0",))
 
+    def send_epoch(data: bytes) -> None:
+        with suppress(UserError):  # unlike a wire, QEMU's cable fills up while nobody reads it
+            uart.write(data)
+
     def send_frames(frames: list[Frame]) -> None:
         with suppress(OSError):  # while the link is down
             for frame in frames:
@@ -71,7 +76,7 @@ async def main() -> None:
         await WebSocketPeer((LOOPBACK, 8765), lambda: None, record).open()
         UPDATES.touch()
         await asyncio.gather(
-            clock.play(world.serial(), uart.write), clock.play(world.can(), send_frames)
+            clock.play(world.serial(), send_epoch), clock.play(world.can(), send_frames)
         )
 
 

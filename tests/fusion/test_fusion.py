@@ -58,6 +58,14 @@ def test_the_heading_holds_at_a_standstill():
     assert update["Accuracy"]["Heading"] < 15
 
 
+def test_a_held_heading_widens_with_the_distance_driven_however_poor_the_positions():
+    def no_course(at, sentences):
+        return [sentences[0].replace(",90.0,", ",,"), sentences[1]]
+
+    rig = Rig().drive(4, without_gst, quality=1).drive(1, no_course, quality=1)
+    assert rig.updates[-1]["Accuracy"]["Heading"] == pytest.approx(math.degrees(5 / 6) / 2, abs=0.1)
+
+
 def test_an_unknown_heading_says_so_or_is_withheld():
     assert Rig().drive(4, east_m=0, **PARKED).updates[-1]["Accuracy"]["Heading"] == 180
     strict = Rig(fusion={"require_heading": True}).drive(4, east_m=0, **PARKED)

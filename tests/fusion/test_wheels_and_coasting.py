@@ -137,7 +137,8 @@ def test_without_a_gear_signal_they_cover_setting_off_backwards():
         ({"kind": "can_stuck", "at": 15}, 0),
         ({"kind": "can_stuck", "at": 22.5}, 3),
         ({"kind": "can_silent", "at": 22.2}, 3),
+        ({"kind": "ntp_offset", "at": 21, "size": 600}, 4),
     ],
 )
-def test_coasting_needs_wheels_that_can_be_believed(fault, updates):
+def test_coasting_needs_wheels_and_a_clock_that_can_be_believed(fault, updates):
     assert len(coasted(simulate(seconds=30, faults=[OUTAGE, fault], agent=COASTS))) == updates

@@ -72,6 +72,7 @@ def test_a_fix_from_any_talker(talker):
         ([f"GNGNS,041000.00,{WHERE},EN,14,0.8,545.2,-10,,"], Reason.NOT_MEASURED),
         ([GGA.replace(",14,", ",03,")], Reason.FIX_2D),
         ([GGA, GSA.format(2, THREE)], Reason.FIX_2D),
+        ([GGA.replace(",14,", ",03,"), GSA.format(2, SIX)], Reason.FIX_2D),
         ([GGA, GSA.format(3, SIX), GGA.replace("00.00", "01.00"), GSA.format(2, SIX)], "fix_2d"),
         ([GGA, GSA.format(2, THREE), GGA.replace("00.00", "04.00")], Reason.FIX_2D),
         ([PUBX.format("G2")], Reason.FIX_2D),

@@ -38,6 +38,7 @@ def test_another_protocol_is_named_as_such(scheme, answer):
         assert "does not answer in" in link.wait_down()
 
 
-def test_a_server_that_never_speaks_is_reported():
+def test_a_server_that_never_speaks_is_reported(monkeypatch):
+    monkeypatch.setattr("escort_agent.adapters.links.dialer.ATTEMPT_S", 1)
     with scripted() as port, RunningLink(f"ws://127.0.0.1:{port}") as link:
         assert "the handshake got no answer" in link.wait_down()

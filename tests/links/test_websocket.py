@@ -1,4 +1,3 @@
-
 import pytest
 
 from escort_agent.inbound import MAX_BYTES

@@ -53,7 +53,7 @@ def make_escort(phase="Active", answers=("Activated",) * 4, **changes):
 
 def make_neighbour(transmitter_id="207", north_m=-35, east_m=55, **changes):
     latitude, longitude = moved(*HERE, north_m, east_m)
-    fields = {"vehicle_type": "haul_truck", "latitude_deg": latitude, "longitude_deg": longitude}
+    fields = {"vehicle_type": "HV", "latitude_deg": latitude, "longitude_deg": longitude}
     return NeighbourStatus(transmitter_id=transmitter_id, **fields | changes)
 
 
@@ -75,7 +75,7 @@ def make_status(**changes):
         "last_sample_age_s": 0.04,
         "links": make_links(),
         "dropped": {"fms": {"malformed": 2}},
-        "gnss": GnssStatus(4120, 21, 0.7, 0.1, 0.035),
+        "gnss": GnssStatus(epochs=4120, satellites=21, hdop=0.7, period_s=0.1, latency_s=0.035),
         "wheels": WheelStatus(6.0, 1.017),
         "time": TimeStatus(
             source="ntp",

@@ -123,7 +123,7 @@ def test_a_log_that_counts_from_zero_keeps_its_times(read):
         (b"LOGG\0\0", "damaged BLF"),
         (b"SQLite format 3\0", "damaged DB"),
         (b"MDF     4.10    ", "MF4"),
-        (gzip.compress(LINE.encode())[:-12], "gzip"),
+        (gzip.compress(LINE.encode(), mtime=0)[:-12], "gzip"),
     ],
     ids=lambda value: repr(value)[:30],
 )

@@ -23,6 +23,8 @@ from escort_agent.vehicle.wheels import WheelReading, Wheels
 _ANTENNAS_SIGMA_DEG = 0.4  # a baseline of about a metre
 _SIDESLIP_SIGMA_DEG = 0.3
 _COURSE_LAG_S = 0.05
+_UNSEEN_TURN_DEG_PER_S2 = 1.0
+_WIDEST_COURSE_DEG = 90.0
 _STEADY_QUALITY_NS = 3 * SECOND
 _COAST_STEP_NS = 100 * MILLISECOND
 # Multipath gives a parked receiver a false speed: little with RTK, and more without.
@@ -67,7 +69,7 @@ class Estimator(Struct):
         speed = self._speed(time, measured_ns, fix, wheel, wheels)
         antennas, course = self._antennas(fix), self._course(fix, speed)
         reversing, yaw_rate_dps = (wheel.reversing, wheel.yaw_rate_dps) if wheel else (None, None)
-        heading = self.heading.update(point, antennas, course, speed.mps, reversing)
+        heading = self.heading.update(point, antennas, course, speed, reversing)
         self.gyro.update(time, heading if antennas or course else None, yaw_rate_dps)
         rate = self.gyro.rate(yaw_rate_dps)
         if heading.sigma_deg == UNKNOWN_HEADING_SIGMA_DEG and self.config.require_heading:
@@ -148,7 +150,10 @@ class Estimator(Struct):
         if chord.speed_mps < _CHORD_MOVING_SIGMAS * chord.sigma_mps:
             return None
         course_deg = geo.bearing_deg(chord.north_mps, chord.east_mps)
-        return self._angle(course_deg, chord.sigma_mps / chord.speed_mps, chord.seconds / 2)
+        course = self._angle(course_deg, chord.sigma_mps / chord.speed_mps, chord.seconds / 2)
+        # A turn may have begun since the last fix, and the longer ago that was, the tighter.
+        unseen_deg = _UNSEEN_TURN_DEG_PER_S2 * chord.seconds**2
+        return Angle(course_deg, min(math.hypot(course.sigma_deg, unseen_deg), _WIDEST_COURSE_DEG))
 
     def _angle(self, course_deg: float, noise_rad: float, lag_s: float) -> Angle:
         lag_deg = self.heading.turn_rate_dps * lag_s

@@ -6,12 +6,14 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from escort_agent import geo
+from escort_agent.fusion.speed import Speed
 from escort_agent.fusion.track import LOST_NS, Point
 from escort_agent.state import UNKNOWN_HEADING_SIGMA_DEG
 from escort_agent.timescale.leaps import Instant
 from escort_agent.units import SECOND
 
 TURNING_RADIUS_M = 6.0  # a utility vehicle on full lock
+_CREEPING_MPS = 0.2
 _UNWATCHED_MOVE_M = 1.0
 _USELESS_SIGMA_DEG = 60.0
 _OPPOSITE_DEG = 120.0
@@ -44,29 +46,33 @@ class HeadingFilter(Struct):
     credit_m: float = 0.0
     """How much further the vehicle has gone forward than backward."""
     turn_rate_dps: float = 0.0
+    unmeasured_m: float = 0.0
+    """Driven since the heading was measured. Over a short way, speed shows it before position."""
 
     def update(
         self,
         point: Point,
         antennas: Angle | None,
         course: Angle | None,
-        speed_mps: float,
+        speed: Speed,
         gear_reversing: bool | None,
     ) -> Angle:
         """`course` is None unless the vehicle is moving clearly enough to have one."""
         watched = 0 < point.time - self.time <= LOST_NS
         seconds = (point.time - self.time) / SECOND if watched else 0.0
         self.time = point.time
+        moving = speed.mps > _CREEPING_MPS + 2 * speed.sigma_mps
+        self.unmeasured_m += speed.mps * seconds * moving
         before = self._hold(point, watched)
         if course is None:
-            self.reversing = bool(gear_reversing) and speed_mps > 0.2
+            self.reversing = bool(gear_reversing) and moving
         elif antennas:
             self.reversing = abs(geo.turn_deg(antennas.deg, course.deg)) > _OPPOSITE_DEG
             self.credit_m = _MOST_CREDIT_M
         elif gear_reversing is not None:
             self.reversing, self.credit_m = gear_reversing, _MOST_CREDIT_M
         else:
-            self._infer_direction(course, speed_mps, seconds)
+            self._infer_direction(course, speed.mps, seconds)
         measured = antennas or (
             course and Angle((course.deg + 180 * self.reversing) % 360, course.sigma_deg)
         )
@@ -77,6 +83,7 @@ class HeadingFilter(Struct):
             turn_deg = (geo.turn_deg(self.held.heading_deg, measured.deg) + 90) % 180 - 90
             self.turn_rate_dps += (turn_deg / seconds - self.turn_rate_dps) * min(2 * seconds, 1)
         self.held = Held(*measured, point.latitude_deg, point.longitude_deg, point.sigma_m)
+        self.unmeasured_m = 0.0
         return measured
 
     def _hold(self, point: Point, watched: bool) -> Angle:
@@ -91,7 +98,8 @@ class HeadingFilter(Struct):
         if not watched and moved_m > _UNWATCHED_MOVE_M:
             self.held, self.credit_m = None, 0.0
             return Angle(held.heading_deg, UNKNOWN_HEADING_SIGMA_DEG)
-        sigma_deg = math.hypot(held.sigma_deg, math.degrees(moved_m / TURNING_RADIUS_M) / 2)
+        tightest_deg = math.degrees(max(moved_m, self.unmeasured_m) / TURNING_RADIUS_M)
+        sigma_deg = math.hypot(held.sigma_deg, tightest_deg / 2)
         useless = sigma_deg > _USELESS_SIGMA_DEG
         return Angle(held.heading_deg, UNKNOWN_HEADING_SIGMA_DEG if useless else sigma_deg)
 

@@ -89,7 +89,8 @@ class Geometry(Struct, frozen=True):
     dimensions: str
     """As GSA spells it: 1 for no fix, 2 or 3."""
     vdop: float | None
-    could_be_3d: bool
+    could_be_3d: bool = True
+    constellations: int = 1
 
 
 def read_geometry(gsas: Sequence[Sentence]) -> Geometry | None:
@@ -98,13 +99,13 @@ def read_geometry(gsas: Sequence[Sentence]) -> Geometry | None:
     for gsa in gsas:
         dimensions, vdop = _gsa(gsa)
         if dimensions == "3":
-            return Geometry("3", positive(vdop, 49), True)
+            return Geometry("3", positive(vdop, 49))
         if dimensions in ("1", "2") and (best is None or dimensions > best[0]):
             best = dimensions, positive(vdop, 49)
     if best is None:
         return None
     satellites = sum(bool(slot.strip("0 ")) for gsa in gsas for slot in _gsa_satellites(gsa))
-    return Geometry(*best, could_be_3d=satellites >= 4 and best[1] is not None)
+    return Geometry(*best, satellites >= 4 and best[1] is not None, len(gsas))
 
 
 def read_fix(own: ByKind, geometry: Geometry | None, has_said_3d: bool) -> Fix | Reason:
@@ -157,14 +158,15 @@ def read_day(own: ByKind, zda: Sentence | None, of_day_ns: int) -> Day | None:
 
 
 def _check_dimensions(fix: Fix, geometry: Geometry | None, has_said_3d: bool) -> Reason | None:
+    too_few = fix.satellites is not None and fix.satellites < 4
     if geometry is None:
-        return Reason.FIX_2D if fix.satellites and fix.satellites < 4 else None
+        return Reason.FIX_2D if too_few else None
     fix.vdop = geometry.vdop
     if geometry.dimensions == "1":
         return Reason.NO_FIX
     if geometry.dimensions == "2":
         # Some Quectel and Telit modems say 2 with a dozen satellites, and never say 3.
-        if has_said_3d or not geometry.could_be_3d:
+        if has_said_3d or not geometry.could_be_3d or (too_few and geometry.constellations == 1):
             return Reason.FIX_2D
         fix.doubtful_height = True
     return None

@@ -78,6 +78,8 @@ def _pending(status: Status) -> Line:
     answers = [truck.answer for truck in status.escort.trucks]
     if rejected := answers.count("Rejected"):
         return Line("bad", "Pending", f"Not protected: rejected by {_trucks(rejected)}")
+    if status.escort.rejected:
+        return Line("bad", "Pending", f"Not protected: {status.escort.detail}")
     waiting = len(answers) - answers.count("Activated")
     whom = _trucks(waiting) if waiting else "the FMS"
     return Line("warn", "Pending", f"Not protected yet: waiting for {whom}")
@@ -126,7 +128,7 @@ def _mesh_advice(mesh: MeshStatus | None) -> list[Line]:
     if not mesh or mesh.advice == "clear":
         return []
     causes = [
-        f"{sentence(other.vehicle_type.replace('_', ' '))} {other.transmitter_id}: {other.why}"
+        f"{other.vehicle_type} {other.transmitter_id}: {other.why}"
         for other in mesh.neighbours
         if other.advice == mesh.advice
     ]
@@ -153,4 +155,5 @@ def _plan(status: Status) -> Plan | None:
         zone_width_m=status.escort.width_m if running else None,
         route=status.mpai.route if status.mpai and status.mpai.phase == "executing" else [],
         neighbours=status.mesh.neighbours if status.mesh else [],
+        blockages=status.mesh.blockages if status.mesh else [],
     )

@@ -60,10 +60,10 @@ class Clients:
             while True:
                 connection, _ = await asyncio.get_running_loop().sock_accept(listener)
                 self._admit(connection)
-                async with self._taking_turn():
-                    # Refusing newcomers instead would let stuck clients lock everyone out.
-                    if len(self._tasks) > MAX_CONNECTIONS:
-                        next(iter(self._tasks.values())).cancel()
+                await asyncio.sleep(_SHORTEST_REST_S)
+                # Refusing newcomers instead would let stuck clients lock everyone out.
+                if len(self._tasks) > MAX_CONNECTIONS:
+                    next(iter(self._tasks.values())).cancel()
         finally:
             for task in self._tasks.values():
                 task.cancel()

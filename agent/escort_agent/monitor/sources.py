@@ -61,7 +61,7 @@ def _gnss(status: Status) -> Line:
     link, reason = status.links.get("gnss"), status.position_reason
     satellites = "" if status.gnss.satellites is None else f"{status.gnss.satellites} satellites"
     if link and not link.up:
-        return Line("bad", "Unplugged", link.detail)
+        return Line("bad", "No data", link.detail)
     if status.state:
         return Line("good", _QUALITIES[status.state.quality], satellites)
     if reason in _TIME_REASONS:
@@ -95,6 +95,8 @@ def _link(link: Link, status: Status) -> Line:
             return Line("good", "Connected", f"{status.updates_sent} sent")
         case "v2x" if status.station_id is not None:
             return Line("good", "Open", f"Id {status.station_id}")
+        case "mesh" if status.mesh and status.mesh.map_outdated:
+            return Line("warn", "Open", "The route map is out of date")
         case "mesh" if status.mesh:
             return Line("good", "Open", f"{len(status.mesh.neighbours)} nearby")
         case "mpai" if status.mpai:

@@ -33,6 +33,7 @@ class Plan(Struct, kw_only=True):
     zone_width_m: float | None
     route: list[tuple[float, float]]
     neighbours: list[NeighbourStatus]
+    blockages: list[tuple[float, float]]
 
 
 class View(Struct, kw_only=True):

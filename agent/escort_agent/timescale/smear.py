@@ -42,6 +42,9 @@ class SmearWatch(Struct):
         leaps: LeapTable,
     ) -> bool:
         moved_ns, elapsed_ns = offset_ns - self.last_offset_ns, now_ns - self.last_ns
+        if self.baseline_ns is None and self.last_ns and gnss_offset_ns is not None:
+            # Its first reply came before the receiver's first epoch.
+            self.baseline_ns = self.last_offset_ns - gnss_offset_ns
         self.last_offset_ns, self.last_ns = offset_ns, now_ns
         explained_ns = _FASTEST_OSCILLATOR * elapsed_ns + 2 * error_ns
         if explained_ns < abs(moved_ns) < _LARGEST_STRIDE_NS and elapsed_ns < 60 * SECOND:

@@ -40,6 +40,7 @@ export function drawPlan(svg, plan) {
   }
   pen.line("track", vehicle ? [...track, [0, 0]] : track);
   pen.line("route", plan.route.map((point) => toMetres(plan, point)));
+  plan.blockages.forEach((point) => drawBlockage(pen, toMetres(plan, point)));
   neighbours.forEach((other) => drawNeighbour(pen, other));
   if (vehicle) drawVehicle(pen, vehicle, axes);
   drawScale(pen, stepM, height);
@@ -105,8 +106,14 @@ function drawNeighbour(pen, other) {
   const [x, y] = pen.toPixels(other.at);
   const giveWay = other.advice === "give_way";
   pen.symbol(`neighbour ${other.advice}`, "M-1-1h2v2h-2z", [x, y], giveWay ? 0.7 : 0.5, giveWay ? 45 : 0);
-  const label = `${other.vehicle_type.replaceAll("_", " ")} ${other.transmitter_id}`;
+  const label = `${other.vehicle_type} ${other.transmitter_id}`;
   pen.text(label, [x, y + 1.9 * pen.rem], "centred");
+}
+
+function drawBlockage(pen, at) {
+  const [x, y] = pen.toPixels(at);
+  pen.symbol("blockage", "M-1-1l2 2m0-2l-2 2", [x, y], 0.6);
+  pen.text("Blocked", [x, y + 1.9 * pen.rem], "centred");
 }
 
 function drawScale(pen, lengthM, height) {

@@ -1,0 +1,86 @@
+rule_files: [../../config/prometheus/alerts.yml]
+evaluation_interval: 5s
+
+tests:
+  - name: Trouble during an escort is critical, and the same on a parked vehicle is not
+    interval: 5s
+    input_series:
+      - {series: 'escort_state{instance="a", state="Active"}', values: 1x200}
+      - {series: 'escort_state{instance="parked", state="Active"}', values: 0x200}
+      - {series: 'escort_state{instance="parked", state="None"}', values: 1x200}
+      - {series: 'escort_withholding{instance="a", reason="no_fix"}', values: 0 1 0 1x10 0x100}
+      - {series: 'escort_withholding{instance="parked", reason="no_fix"}', values: 1x200}
+      - {series: 'escort_updates_withheld_total{instance="a", reason="no_fix"}', values: 0+1x200}
+      - {series: 'escort_updates_withheld_total{instance="parked", reason="no_fix"}', values: 0+5x200}
+      - {series: 'escort_trucks{instance="a", answer="Rejected"}', values: 0 2}
+      - {series: 'escort_trucks{instance="parked", answer="Rejected"}', values: 1 1}
+      - {series: 'escort_ready{instance="a"}', values: 0x200}
+      - {series: 'escort_ready{instance="parked"}', values: 0x200}
+    alert_rule_test:
+      - {eval_time: 10s, alertname: EscortSilent}
+      - eval_time: 20s
+        alertname: EscortSilent
+        exp_alerts:
+          - exp_labels: {instance: a, reason: no_fix, severity: critical}
+            exp_annotations: {summary: "a is escorting and silent: no_fix"}
+      - {eval_time: 0s, alertname: EscortRejected}
+      - eval_time: 5s
+        alertname: EscortRejected
+        exp_alerts:
+          - exp_labels: {instance: a, answer: Rejected, severity: critical}
+            exp_annotations: {summary: a has an escort that 2 of the trucks rejected}
+      - {eval_time: 30s, alertname: EscortUpdatesPatchy}
+      - eval_time: 5m
+        alertname: EscortUpdatesPatchy
+        exp_alerts:
+          - exp_labels: {instance: a, reason: no_fix, severity: warning}
+            exp_annotations: {summary: "a withheld over 5% of its updates: no_fix"}
+      - {eval_time: 9m, alertname: EscortNotReady}
+      - eval_time: 11m
+        alertname: EscortNotReady
+        exp_alerts:
+          - exp_labels: {instance: parked, severity: warning}
+            exp_annotations: {summary: parked could not start an escort}
+
+  - name: A vehicle that is switched off matters only if it was escorting
+    interval: 5s
+    input_series:
+      - {series: 'up{instance="a"}', values: 1 1 0x10}
+      - {series: 'escort_state{instance="a", state="Active"}', values: 1 1 stale}
+      - {series: 'up{instance="parked"}', values: 1 1 0x10}
+      - {series: 'escort_state{instance="parked", state="Active"}', values: 1 0 stale}
+    alert_rule_test:
+      - {eval_time: 15s, alertname: EscortAgentLost}
+      - eval_time: 30s
+        alertname: EscortAgentLost
+        exp_alerts:
+          - exp_labels: {instance: a, severity: critical}
+            exp_annotations: {summary: a was escorting and no longer answers}
+
+  - name: Alarms, degradations and the leap table
+    interval: 1m
+    input_series:
+      - {series: 'escort_alarm{instance="a", alarm="overspeed"}', values: 0 1}
+      - {series: 'escort_alarm{instance="a", alarm="speed_warning"}', values: 1 1}
+      - {series: 'escort_degraded{instance="a", cause="ntp_lost"}', values: 1x5}
+      - {series: 'escort_degraded{instance="a", cause="heading_unknown"}', values: 1x5}
+      - {series: 'escort_leap_table_expiry_timestamp_seconds{instance="a"}', values: 2592100x5}
+    alert_rule_test:
+      - {eval_time: 0m, alertname: EscortDriverAlarm}
+      - eval_time: 1m
+        alertname: EscortDriverAlarm
+        exp_alerts:
+          - exp_labels: {instance: a, alarm: overspeed, severity: critical}
+            exp_annotations: {summary: "a may leave its protection zone: overspeed"}
+      - {eval_time: 1m, alertname: EscortDegraded}
+      - eval_time: 3m
+        alertname: EscortDegraded
+        exp_alerts:
+          - exp_labels: {instance: a, cause: ntp_lost, severity: warning}
+            exp_annotations: {summary: "a is degraded: ntp_lost"}
+      - {eval_time: 1m, alertname: EscortLeapTableExpiring}
+      - eval_time: 2m
+        alertname: EscortLeapTableExpiring
+        exp_alerts:
+          - exp_labels: {instance: a, severity: warning}
+            exp_annotations: {summary: a needs a newer tzdata}

@@ -3,10 +3,11 @@
 `run`, `replay` and the simulated bench all drive this one class.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import msgspec
 
+from escort_agent.advisers import Advisers
 from escort_agent.escort.update import position_update
 from escort_agent.events import (
     Action,
@@ -37,9 +38,9 @@ class Core:
         """`advisers` run after everything else, and cannot alter or stop an update."""
         self.memory = memory
         self.context = memory.context
-        self._parts: list[Part] = [memory.lifecycle, *filter(None, [memory.v2x])]
-        self._advisers = list(advisers)
-        self._adviser_failed = False
+        self._channels: list[Part] = [memory.lifecycle, *filter(None, [memory.v2x])]
+        self._advisers = Advisers(list(advisers)) if advisers else None
+        self._parts: list[Part] = [*self._channels, *filter(None, [self._advisers])]
         self.wake_ns = self._next_wake_ns()
         """When the core next needs a Tick."""
 
@@ -95,9 +96,7 @@ class Core:
         for part in (memory.timekeeper, memory.positioning, *self._parts):
             if part:
                 part.report(status, context)
-        self._advise(lambda adviser: adviser.report(status, context))
         status.degraded += [Degradation.STATE_FILE_CORRUPT] * memory.state_file_corrupt
-        status.degraded += [Degradation.CHANNEL_FAILED] * self._adviser_failed
         return status
 
     def _advance(self, at_ns: int) -> None:
@@ -123,7 +122,6 @@ class Core:
             context.drop(event.link, event.why, event.count)
         for part in self._parts:
             part.on_event(event, context)
-        self._advise(lambda adviser: adviser.on_event(event, context))
 
     def _follow_clock(self) -> None:
         memory, context = self.memory, self.context
@@ -163,10 +161,10 @@ class Core:
         if self._is_due(memory.cadence.wake_ns):
             yield from self._send_sample(state)
         else:
-            self._show_parts(state)
+            self._show_channels(state)
         if self._advisers:
             yield from self._drain()
-            self._advise(lambda adviser: adviser.on_state(state, context))
+            self._advisers.on_state(state, context)
 
     def _on_position_lost(self) -> None:
         # One wild position casts no doubt on the one before it, which may still stand in.
@@ -174,10 +172,9 @@ class Core:
             self.memory.cadence.cancel()
         for part in self._parts:
             part.on_tick(self.context)
-        self._advise(lambda adviser: adviser.on_tick(self.context))
 
-    def _show_parts(self, state: VehicleState) -> None:
-        for part in self._parts:
+    def _show_channels(self, state: VehicleState) -> None:
+        for part in self._channels:
             part.on_state(state, self.context)
 
     def _send_sample(self, unseen: VehicleState | None) -> Iterator[Action]:
@@ -189,7 +186,7 @@ class Core:
             yield Send("fms", update, stream=escort_id)
             memory.links.count_sent("fms")
         if unseen:
-            self._show_parts(unseen)
+            self._show_channels(unseen)
         if memory.v2x:
             memory.v2x.on_update(update, sample, context)
         memory.ledger.on_sample(sample)
@@ -230,7 +227,6 @@ class Core:
         for part in (memory.positioning.wheels, *self._parts):
             if part and self._is_due(part.wake_ns()):
                 part.on_tick(context)
-        self._advise(lambda part: part.on_tick(context) if self._is_due(part.wake_ns()) else None)
         if memory.timekeeper and self._is_due(memory.review_ns):
             self._review()
 
@@ -241,7 +237,7 @@ class Core:
             wakes += memory.timekeeper.clock.wake_ns(), memory.review_ns
             if memory.positioning.wheels:
                 wakes.append(memory.positioning.wheels.wake_ns())
-        wakes += [part.wake_ns() for part in (*self._parts, *self._advisers)]
+        wakes += [part.wake_ns() for part in self._parts]
         return min([memory.ledger.wake_ns, *(wake for wake in wakes if wake is not None)])
 
     def _drain(self) -> Iterator[Action]:
@@ -250,16 +246,6 @@ class Core:
             if isinstance(action, Send):
                 self.memory.links.count_sent(action.link)
             yield action
-
-    def _advise(self, call: Callable[[Part], None]) -> None:
-        for adviser in list(self._advisers):
-            try:
-                call(adviser)
-            except Exception as error:
-                self._advisers.remove(adviser)
-                self._adviser_failed = True
-                name = type(adviser).__name__
-                self.context.note("error", "channel", f"{name} failed and is off: {error!r}")
 
     def _reason(self) -> Reason | None:
         if self.context.reason:

@@ -15,8 +15,8 @@ from escort_agent.events import CanFrame, Dropped, SendCan
 from escort_agent.vehicle.signals import CanSignals
 
 # Reading on a timer makes a flooded bus cost little more than a quiet one. A frame's arrival time
-# is late by up to this much, which is 0.08 m/s under braking at 3 m/s².
-READ_PERIOD_S = 0.025
+# is late by up to this much and on average by half, which the speed's sigma allows for.
+READ_PERIOD_S = 0.05
 
 _MENDS: dict[int | None, str] = {
     errno.ENODEV: "Check can.channel against `ip link`",

@@ -15,7 +15,7 @@ from escort_agent.events import SendCan
 from escort_agent.vehicle.signals import CanSignals
 
 # More than a saturated 1 Mbit/s bus carries between two reads.
-MAX_FRAMES_A_READ = 512
+MAX_FRAMES_A_READ = 1024
 
 # It would log every failed attempt to open; the link's state is reported once instead.
 logging.getLogger("can").setLevel(logging.CRITICAL)

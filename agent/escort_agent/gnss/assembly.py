@@ -11,8 +11,9 @@ Live, an epoch is reported as soon as it has all the sentences that it usually h
 from msgspec import Struct, field
 
 from escort_agent.gnss.epoch import NO_SIGMAS, Epoch, Fix
-from escort_agent.gnss.fixes import Geometry, read_day, read_fix, read_geometry, read_sigmas
+from escort_agent.gnss.fixes import read_day, read_fix, read_sigmas
 from escort_agent.gnss.framing import Framer
+from escort_agent.gnss.geometry import Geometry, read_geometry
 from escort_agent.gnss.rhythm import Rhythm
 from escort_agent.gnss.sentences import POSITION_KINDS, Sentence, sentence
 from escort_agent.units import DAY, MILLISECOND, SECOND

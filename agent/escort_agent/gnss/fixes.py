@@ -1,13 +1,13 @@
 """Reads the sentences of one epoch as a fix, or as the reason why there is none."""
 
-from collections.abc import Mapping, Sequence
-from typing import TypeAlias
-
-from msgspec import Struct
+from collections.abc import Sequence
 
 from escort_agent.gnss import geoid
+from escort_agent.gnss.attitude import read_heading
 from escort_agent.gnss.epoch import NO_SIGMAS, Fix, Sigmas
+from escort_agent.gnss.geometry import Geometry, check_dimensions
 from escort_agent.gnss.sentences import (
+    ByKind,
     Sentence,
     angle_deg,
     calendar_day,
@@ -21,13 +21,9 @@ from escort_agent.state import Quality
 from escort_agent.timescale.leaps import Day
 from escort_agent.units import DAY, KMH_MPS, KNOT_MPS
 
-ByKind: TypeAlias = Mapping[str, Sentence]
-
 MAX_SPEED_MPS = 100.0
 _HEIGHT_RANGE_M = (-5000.0, 20_000.0)
 _METRES_PER_UNIT = {"": 1.0, "M": 1.0, "m": 1.0, "F": 0.3048, "f": 0.3048}
-# A float solution between two antennas a metre or so apart is out by about a decimetre.
-_FLOAT_HEADING_SIGMA_DEG = 5.0
 
 _GGA_QUALITY: dict[str, Quality | Reason] = {
     "1": Quality.AUTONOMOUS,
@@ -72,40 +68,9 @@ _pubx_motion = reader("PUBX", "sog cog")
 _pubx_sigmas = reader("PUBX", "h_acc h_acc v_acc")
 _rmc = reader("RMC", "status mode_indicator spd_over_grnd true_course datestamp")
 _vtg = reader("VTG", "true_track true_track_sym spd_over_grnd_kts spd_over_grnd_kmph faa_mode")
-_gsa = reader("GSA", "mode_fix_type vdop")
-_gsa_satellites = reader("GSA", " ".join(f"sv_id{slot:02}" for slot in range(1, 13)))
 _gst = reader("GST", "std_dev_latitude std_dev_longitude std_dev_altitude")
 _gbs = reader("GBS", "lat_err lon_err alt_err")
 _zda = reader("ZDA", "day month year")
-_hdt = reader("HDT", "heading hdg_true")
-_ths = reader("THS", "heading mode")
-_pashr = reader("PASHR", "true_heading is_true_heading heading_accuracy aiding_status")
-_avr = reader("PTNL", "yaw_angle gps_quality")
-
-
-class Geometry(Struct, frozen=True):
-    """What the GSA sentences of one epoch say together."""
-
-    dimensions: str
-    """As GSA spells it: 1 for no fix, 2 or 3."""
-    vdop: float | None
-    could_be_3d: bool = True
-    constellations: int = 1
-
-
-def read_geometry(gsas: Sequence[Sentence]) -> Geometry | None:
-    """There is one GSA for each constellation, and an unused constellation says "no fix"."""
-    best = None
-    for gsa in gsas:
-        dimensions, vdop = _gsa(gsa)
-        if dimensions == "3":
-            return Geometry("3", positive(vdop, 49))
-        if dimensions in ("1", "2") and (best is None or dimensions > best[0]):
-            best = dimensions, positive(vdop, 49)
-    if best is None:
-        return None
-    satellites = sum(bool(slot.strip("0 ")) for gsa in gsas for slot in _gsa_satellites(gsa))
-    return Geometry(*best, satellites >= 4 and best[1] is not None, len(gsas))
 
 
 def read_fix(own: ByKind, geometry: Geometry | None, has_said_3d: bool) -> Fix | Reason:
@@ -127,14 +92,14 @@ def read_fix(own: ByKind, geometry: Geometry | None, has_said_3d: bool) -> Fix |
     fix = fixes[0]
     # Telit and Quectel modems count only GPS satellites in GGA, and all of them in GNS.
     fix.satellites = max([other.satellites or 0 for other in fixes]) or None
-    if denial := _check_dimensions(fix, geometry, has_said_3d):
+    if denial := check_dimensions(fix, geometry, has_said_3d):
         return denial
     if "RMC" in own:
         fix.speed_mps, fix.course_deg = _speed(knots, KNOT_MPS), angle_deg(course)
     if fix.speed_mps is None:
         fix.speed_mps, fix.course_deg = _other_motion(own)
     fix.sigmas = read_sigmas(own)
-    fix.heading_deg, fix.sigma_heading_deg = _heading(own)
+    fix.heading_deg, fix.sigma_heading_deg = read_heading(own)
     return fix
 
 
@@ -154,21 +119,6 @@ def read_day(own: ByKind, zda: Sentence | None, of_day_ns: int) -> Day | None:
         return calendar_day(text[:2], text[2:4], text[4:])
     if zda and zda.of_day_ns is not None and (day := calendar_day(*_zda(zda))) is not None:
         return day + round((zda.of_day_ns - of_day_ns) / DAY)
-    return None
-
-
-def _check_dimensions(fix: Fix, geometry: Geometry | None, has_said_3d: bool) -> Reason | None:
-    too_few = fix.satellites is not None and fix.satellites < 4
-    if geometry is None:
-        return Reason.FIX_2D if too_few else None
-    fix.vdop = geometry.vdop
-    if geometry.dimensions == "1":
-        return Reason.NO_FIX
-    if geometry.dimensions == "2":
-        # Some Quectel and Telit modems say 2 with a dozen satellites, and never say 3.
-        if has_said_3d or not geometry.could_be_3d or (too_few and geometry.constellations == 1):
-            return Reason.FIX_2D
-        fix.doubtful_height = True
     return None
 
 
@@ -243,20 +193,3 @@ def _other_motion(own: ByKind) -> tuple[float | None, float | None]:
         if true in ("T", "") and not isinstance(_MODE.get(mode), Reason):
             return _speed(kmh, KMH_MPS) if kmh else _speed(knots, KNOT_MPS), angle_deg(course)
     return None, None
-
-
-def _heading(own: ByKind) -> tuple[float | None, float | None]:
-    """HDT comes last: alone among these, it cannot say that its value is invalid."""
-    if "PASHR" in own:
-        heading, true, sigma, aiding = _pashr(own["PASHR"])
-        if true == "T":
-            return (None, None) if aiding == "0" else (angle_deg(heading), positive(sigma, 180))
-    if "THS" in own:
-        heading, mode = _ths(own["THS"])
-        return angle_deg(heading) if mode == "A" else None, None
-    if "PTNL" in own:
-        yaw, quality = _avr(own["PTNL"])
-        if quality == "2":
-            return angle_deg(yaw), _FLOAT_HEADING_SIGMA_DEG
-        return angle_deg(yaw) if quality == "3" else None, None
-    return angle_deg(_hdt(own["HDT"])[0]) if "HDT" in own else None, None

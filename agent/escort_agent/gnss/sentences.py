@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping
 from datetime import date
 from functools import lru_cache
 from operator import itemgetter
+from typing import TypeAlias
 
 import pynmea2
 from msgspec import Struct
@@ -43,6 +44,9 @@ class Sentence(Struct, array_like=True, gc=False):
     at_ns: int
     of_day_ns: int | None
     """Its own time of day, if it has a valid one."""
+
+
+ByKind: TypeAlias = Mapping[str, Sentence]
 
 
 def sentence(body: str, at_ns: int) -> Sentence:

@@ -87,10 +87,11 @@ class Clock(Struct):
             if self.offset_ns and (server.sample or server.verdict is Verdict.SMEARING):
                 last_ns = server.smear.last_offset_ns
                 shown.offset_s = (last_ns - self.offset_ns) / SECOND if last_ns else None
+        unchecked, smearing = time.source in ("holdover", "gnss"), self._says(Verdict.SMEARING)
         unwarned = time.source == "ntp" and self._leap_is_unannounced(context)
         for degradation, applies in (
-            (Degradation.NTP_LOST, self.pool.servers and time.source in ("holdover", "gnss")),
-            (Degradation.NTP_SMEARING, self._says(Verdict.SMEARING) or unwarned),
+            (Degradation.NTP_LOST, self.pool.servers and unchecked and not smearing),
+            (Degradation.NTP_SMEARING, smearing or unwarned),
             (Degradation.NTP_FALSE_SERVER, self._says(Verdict.OUTVOTED)),
         ):
             if applies:

@@ -69,13 +69,15 @@ def test_the_escort_and_the_heading_survive_kill_9(tmp_path):
     with live_bench(tmp_path, route=scenario["route"], steps=scenario["steps"]) as bench:
         bench.wait_for(lambda: bench.updates and bench.measured_at(bench.updates[-1]) > 8)
         bench.kill()
+        held_deg = bench.updates[-1]["Pose"]["Heading"]
         bench.start()
         resumed = bench.wait_for_updates(3)[-1]
         bench.wait_for(lambda: (bench.status() or {}).get("escort", {}).get("phase") == "Active")
-    assert resumed["Pose"]["Heading"] == pytest.approx(130, abs=5)
+    assert resumed["Pose"]["Heading"] == held_deg
     assert resumed["Accuracy"]["Heading"] < 20
     checks = dict(judge(bench.world, slack_s=2).checks)
-    assert checks["timestamps increase"] == checks["the agent behaves"] == []
+    for name in ("timestamps increase", "errors fit the sigmas", "the agent behaves"):
+        assert checks[name] == []
 
 
 def test_the_demo(tmp_path):

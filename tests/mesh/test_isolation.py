@@ -40,7 +40,10 @@ def test_updates_and_cams_are_the_same_bytes_at_the_same_times(rate_hz):
     assert on.world.trace.radio == off.world.trace.radio
 
     status = on.status()
-    assert (status.mesh.advice, status.mpai.phase) == ("give_way", "executing")
+    assert (status.mesh.advice, status.mpai.phase) == (
+        "proceed",
+        "executing",
+    )  # an escort goes first
     assert Degradation.CHANNEL_FAILED not in status.degraded
     assert (off.status().mesh, off.status().mpai) == (None, None)
 

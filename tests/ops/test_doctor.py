@@ -3,6 +3,7 @@ import pwd
 import re
 import termios
 import threading
+from pathlib import Path
 
 import pytest
 
@@ -101,9 +102,10 @@ def test_beside_a_running_service_it_takes_nothing_from_it(tmp_path):
         assert bench.status()["links"]["gnss"]["losses"] == 0
 
 
-@pytest.mark.parametrize(("mode", "allowed"), [(0o600, False), (0o604, False), (0o606, True)])
-def test_permissions_are_judged_for_another_user(tmp_path, mode, allowed):
-    (device := tmp_path / "device").touch()
-    device.chmod(mode)
+def test_permissions_are_judged_for_the_services_user_within_its_unit(tmp_path):
     stranger = pwd.struct_passwd(("stranger", "", 64_999, 64_999, "", "", ""))
-    assert may(stranger, device, os.R_OK | os.W_OK) is allowed
+    assert may(stranger, Path("/dev/null"), os.R_OK | os.W_OK)
+    assert may(stranger, Path("/etc/passwd"), os.R_OK)
+    assert not may(stranger, Path("/etc/passwd"), os.W_OK)
+    (behind_a_private_folder := tmp_path / "vehicle.dbc").touch(0o644)
+    assert not may(stranger, behind_a_private_folder, os.R_OK)

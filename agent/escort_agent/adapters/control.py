@@ -29,6 +29,10 @@ MAX_CLIENTS = 32
 TIMEOUT_S = 5.0
 
 
+class NotRunning(UserError):
+    pass
+
+
 class _Request(Struct, frozen=True, tag=str.lower, forbid_unknown_fields=True):
     pass
 
@@ -168,7 +172,7 @@ def _ask(folder: Path, request: Request, kind: type[T], timeout_s: float) -> T:
                 return msgspec.json.decode(stream.readline(), type=kind)
     except (FileNotFoundError, NotADirectoryError, ConnectionRefusedError) as error:
         mend = "Start it, or give the --config that it runs with"
-        raise UserError(f"the agent is not running: nothing listens on {path}. {mend}") from error
+        raise NotRunning(f"the agent is not running: nothing listens on {path}. {mend}") from error
     except PermissionError as error:
         raise UserError(f"no permission to use {path}. Join the group that owns it") from error
     except msgspec.ValidationError as error:

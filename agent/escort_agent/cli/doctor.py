@@ -5,7 +5,7 @@ import time
 
 import click
 
-from escort_agent.adapters.control import fetch_status
+from escort_agent.adapters.control import NotRunning, fetch_status
 from escort_agent.adapters.journal import printable
 from escort_agent.cli.options import with_config
 from escort_agent.config.schema import Config
@@ -25,7 +25,7 @@ def doctor(config: Config) -> None:
     try:
         evidence, report = Evidence(fetch_status(config)), []
         click.echo("The service is running, so this is what it sees, with its configuration.")
-    except UserError:
+    except NotRunning:
         click.echo("Listening for a few seconds.")
         evidence, report = asyncio.run(try_out(config)), [check_http(config)]
     report = [*findings(config, evidence, time.time()), *check_access(config), *report]

@@ -12,6 +12,8 @@ from escort_agent.config.schema import Config
 from escort_agent.doctor.finding import Finding
 
 SERVICE_USER = "escort-agent"
+_HIDDEN_BY_THE_UNIT = ("/home", "/root", "/run/user", "/tmp", "/var/tmp")
+_UNIT_STATE = Path("/var/lib/escort-agent")
 
 
 def _user() -> pwd.struct_passwd | None:
@@ -25,10 +27,15 @@ def _user() -> pwd.struct_passwd | None:
 def may(user: pwd.struct_passwd | None, path: Path, mode: int) -> bool:
     if user is None:
         return os.access(path, mode)
-    stat = path.stat()
-    in_group = stat.st_gid in os.getgrouplist(user.pw_name, user.pw_gid)
-    shift = 6 if stat.st_uid == user.pw_uid else 3 if in_group else 0
-    return stat.st_mode >> shift & mode == mode
+    path, groups = path.resolve(), os.getgrouplist(user.pw_name, user.pw_gid)
+
+    def grants(path: Path, mode: int) -> bool:
+        stat = path.stat()
+        shift = 6 if stat.st_uid == user.pw_uid else 3 if stat.st_gid in groups else 0
+        return stat.st_mode >> shift & mode == mode
+
+    hidden = any(path.is_relative_to(folder) for folder in _HIDDEN_BY_THE_UNIT)
+    return not hidden and grants(path, mode) and all(grants(p, os.X_OK) for p in path.parents)
 
 
 def check_access(config: Config) -> Iterator[Finding]:
@@ -44,15 +51,21 @@ def check_access(config: Config) -> Iterator[Finding]:
             path = Path(getattr(getattr(config, section), name, None) or "")
             if path.is_file() and not may(user, path, os.R_OK):
                 text = f"{who} may not read {path} ({section}.{name})"
-                yield Finding("FAIL", "permissions", text, f"Give it to the group {SERVICE_USER}")
+                yield Finding(
+                    "FAIL",
+                    "permissions",
+                    text,
+                    f"Put it in /etc/escort-agent, readable by the group {SERVICE_USER}",
+                )
     folder = config.state.path.absolute()
     nearest = next(path for path in (folder, *folder.parents) if path.exists())
-    made_by_systemd = user and nearest == Path("/var/lib")
-    if nearest.is_dir() and (made_by_systemd or may(user, nearest, os.W_OK | os.X_OK)):
+    writable = nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)
+    # The unit makes its own state directory, and lets the service write nowhere else.
+    if folder.is_relative_to(_UNIT_STATE) if user else writable:
         yield Finding("ok", "state", str(folder))
     else:
         text = f"{who} cannot write to {folder}"
-        yield Finding("FAIL", "state", text, "Set state.dir to /var/lib/escort-agent")
+        yield Finding("FAIL", "state", text, f"Set state.dir to {_UNIT_STATE}")
 
 
 def check_http(config: Config) -> Finding:

@@ -126,6 +126,12 @@ def test_logs_of_two_days_joined_together(tmp_path):
     assert [stamp[:10] for stamp in result.stamps] == ["2026-03-02"] * 4 + ["2027-04-06"] * 4
 
 
+def test_a_capture_from_earlier_that_day_does_not_displace_the_first(tmp_path):
+    result = replay(tmp_path, nmea.drive(5) + nmea.drive(5, start=START - 3600 * SECOND))
+    assert seconds(result) == [1, 2, 3, 4]
+    assert "time_order (5 epochs)" in result.stderr
+
+
 def test_date_settles_rollover_and_dates_a_log_without_dates(tmp_path):
     def rolled(instant):
         return nmea.spell(instant)[0], nmea.spell(instant - ROLLOVER_DAYS * DAY)[1]

@@ -36,6 +36,15 @@ def test_a_jump_in_height_is_withheld():
     assert rig.measured_at == [1, 2, 3, 4, 6, 7, 8]
 
 
+def test_the_swinging_height_of_a_plain_receiver_widens_its_sigma_instead():
+    def swing(at, sentences):
+        return [text.replace("545.2", "587.7" if at == 4 else "545.2") for text in sentences[:2]]
+
+    rig = Rig().drive(7, swing, quality=1)
+    sigmas = [update["Accuracy"]["Elevation"] for update in rig.updates]
+    assert sigmas == [2.88, 2.88, 2.88, 20, 20, 2.88]
+
+
 @pytest.mark.parametrize("outage_s", [0, 30])
 def test_a_wild_first_fix_is_never_sent(outage_s):
     rig = Rig().drive(5 if outage_s else 0).wait(outage_s).drive(1, north_m=300).drive(4)

@@ -12,6 +12,7 @@ _RANGE_SIGMA_M = {
     Quality.RTK_FLOAT: 0.4,
     Quality.RTK_FIXED: 0.025,
 }
+_RTK = (Quality.RTK_FLOAT, Quality.RTK_FIXED)
 _UNSTATED_HDOP = 2.0
 _LEAST_DOP = 0.7
 _VDOP_PER_HDOP = 1.8
@@ -22,6 +23,8 @@ class PositionSigmas(NamedTuple):
     north_m: float
     east_m: float
     up_m: float
+    rough_height: bool
+    """Modelled, and not RTK. Such a height can swing by many sigmas without the fix being false."""
 
 
 def position_sigmas(fix: Fix, quality_is_steady: bool) -> PositionSigmas:
@@ -36,4 +39,5 @@ def position_sigmas(fix: Fix, quality_is_steady: bool) -> PositionSigmas:
         fix.sigmas[0] or earlier[0] or range_m * hdop,
         fix.sigmas[1] or earlier[1] or range_m * hdop,
         fix.sigmas[2] or earlier[2] or range_m * vdop,
+        not (fix.sigmas[2] or earlier[2]) and fix.quality not in _RTK,
     )

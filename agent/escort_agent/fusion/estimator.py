@@ -22,6 +22,7 @@ from escort_agent.vehicle.wheels import WheelReading, Wheels
 
 _ANTENNAS_SIGMA_DEG = 0.4  # a baseline of about a metre
 _SIDESLIP_SIGMA_DEG = 0.3
+_ROUGH_HEIGHT_FACTOR = 8.0
 _COURSE_LAG_S = 0.05
 _UNSEEN_TURN_DEG_PER_S2 = 1.0
 _WIDEST_COURSE_DEG = 90.0
@@ -59,12 +60,13 @@ class Estimator(Struct):
             fix.longitude_deg,
             fix.elevation_m,
             max(sigmas.north_m, sigmas.east_m),
-            sigmas.up_m,
+            sigmas.up_m * (_ROUGH_HEIGHT_FACTOR if sigmas.rough_height else 1),
             fix.speed_mps,
             fix.course_deg,
         )
         if refusal := self.track.admit(point):
             return refusal
+        swing_m = self.track.unexplained_climb_m() if sigmas.rough_height else 0
         wheel = wheels.at(measured_ns) if wheels else None
         speed = self._speed(time, measured_ns, fix, wheel, wheels)
         antennas, course = self._antennas(fix), self._course(fix, speed)
@@ -85,7 +87,7 @@ class Estimator(Struct):
                 speed_mps=speed.mps,
                 sigma_north_m=sigmas.north_m,
                 sigma_east_m=sigmas.east_m,
-                sigma_up_m=sigmas.up_m,
+                sigma_up_m=max(sigmas.up_m, swing_m / 2),
                 sigma_heading_deg=heading.sigma_deg,
                 sigma_speed_mps=speed.sigma_mps,
                 reversing=self.heading.reversing,

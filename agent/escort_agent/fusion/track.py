@@ -58,6 +58,10 @@ def _chord(start: Point, end: Point) -> Chord:
     return Chord(north / seconds, east / seconds, sigma_m / seconds, seconds)
 
 
+def _unexplained_climb_m(last: Point, new: Point) -> float:
+    return abs(new.elevation_m - last.elevation_m) - _MAX_GRADE * math.hypot(*last.to(new))
+
+
 def _can_follow(points: list[Point], new: Point) -> bool:
     """Whether a vehicle could get to `new`, by its stated velocity or by that of its track."""
     last = points[-1]
@@ -67,8 +71,7 @@ def _can_follow(points: list[Point], new: Point) -> bool:
     north, east = last.to(new)
     distance_m = math.hypot(north, east)
     climb_noise_m = _SIGMAS_ALLOWED * math.hypot(last.sigma_up_m, new.sigma_up_m)
-    climb_m = abs(new.elevation_m - last.elevation_m)
-    if climb_m > _MAX_GRADE * distance_m + climb_noise_m + 2 * _SLACK_M:
+    if _unexplained_climb_m(last, new) > climb_noise_m + 2 * _SLACK_M:
         return False
     noise_m = _SIGMAS_ALLOWED * math.hypot(last.sigma_m, new.sigma_m) + _SLACK_M
     reach_m = _MAX_ACCELERATION_MPS2 * seconds**2 / 2 + noise_m
@@ -120,6 +123,9 @@ class Track(Struct):
         if not (self.rival and _can_follow(self.rival, new)):
             return False
         return _miss_m(self.rival, new) < _miss_m(self.points, new)
+
+    def unexplained_climb_m(self) -> float:
+        return _unexplained_climb_m(*self.points[-2:])
 
     def chord_for_speed(self) -> Chord:
         """Over the span that best trades position noise against lag."""

@@ -106,6 +106,11 @@ class LogTimeline:
         held = self._held
         ambiguous = self._settle_repeated_midnight(time)
         new = [_Held(epoch, time, ambiguous)]
+        if self._last is None and len(held) >= _RUN and _NEAR_NS < held[0].time - time < DAY:
+            # No wrong date, but an earlier capture joined on. The log's own beginning stands.
+            yield from self._end_run(enough=_RUN)
+            yield epoch, Reason.TIME_ORDER
+            return
         if held and time <= held[-1].time:
             # Either this epoch is out of place or the held ones are. The longer run wins.
             if self._rival and not 0 < time - self._rival[-1].time <= _NEAR_NS:

@@ -20,6 +20,7 @@ peers: .venv/.agent
 	$(BIN)/python -m escort_hil.programs
 
 bench: .venv/.test peers
+	$(BIN)/python -m compileall -q agent
 	$(BIN)/python -m benchmarks
 
 fuzz: .venv/.fuzz
@@ -37,6 +38,7 @@ clean:
 .venv/.agent: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(INSTALL) --editable .
+	$(BIN)/python -m compileall -q agent hil
 	touch $@
 
 .venv/.test .venv/.fuzz: .venv/.%: .venv/.agent

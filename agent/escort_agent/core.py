@@ -54,18 +54,18 @@ class Core:
     def handle(self, event: Event) -> Iterator[Action]:
         """Each action is yielded as soon as it is known, so an update waits for nothing else."""
         memory, context = self.memory, self.context
-        self._advance(event.at_ns)
         if isinstance(event, CanFrame):
             if wheels := memory.positioning.wheels:
                 wheels.on_frame(event, context)
-            if not context.actions and context.now_ns < self.wake_ns:
+            if event.at_ns < self.wake_ns:
                 return
-        elif isinstance(event, Received) and event.link == "gnss":
+        self._advance(event.at_ns)
+        if isinstance(event, Received) and event.link == "gnss":
             epochs = memory.assembler.feed(event.data, event.at_ns)
             for epoch in epochs:
                 epoch.anchor &= epoch is epochs[-1]  # after a stall, lock to the newest
                 yield from self._on_live_epoch(epoch)
-        elif not isinstance(event, Tick):
+        elif not isinstance(event, Tick | CanFrame):
             self._on_other(event)
         yield from self._finish()
 

@@ -78,6 +78,7 @@ class Memory(Struct, kw_only=True):
             v2x=V2x.start(config, saved.station_id, context) if config.v2x else None,
             links=LinkTable.start(config),
             ledger=Ledger(context.now_ns + SECOND),
+            review_ns=context.now_ns + SECOND,
             saved_floor_unix_ns=floor_unix_ns,
             state_file_corrupt=corrupt,
         )

@@ -26,8 +26,7 @@ block 4
 for name in readiness confinement watchdog can_link leap_second; do check "$name"; done
 block 5
 check readiness
-journalctl --no-pager --output cat --unit escort-agent
 block 6
 test ! -e /opt/escort-agent
-test "$(systemctl is-active escort-agent)" = inactive
+if systemctl is-active --quiet escort-agent; then exit 1; fi
 echo VM TEST PASSED

@@ -29,8 +29,8 @@ def test_an_update_to_the_byte(tmp_path):
         '"EquipmentId":"00000000-0000-0000-0000-000000000000","EscortPositionUpdateV1":{'
         '"EscortId":"00000000-0000-0000-0000-000000000001","Timestamp":"2026-03-02T04:10:01.000Z",'
         '"StationId":"23983958","Speed":5.000,"Pose":{"Latitude":-23.35950000,'
-        '"Longitude":119.73504890,"Elevation":535.20,"Heading":90.00},"Accuracy":{"Latitude":0.02,'
-        '"Longitude":0.03,"Elevation":0.05,"Heading":0.75,"Speed":0.06}}}\n'
+        '"Longitude":119.73504890,"Elevation":535.20,"Heading":90.00},"Accuracy":{"Latitude":0.020,'
+        '"Longitude":0.030,"Elevation":0.050,"Heading":0.750,"Speed":0.060}}}\n'
     )
 
 

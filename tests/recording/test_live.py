@@ -88,4 +88,9 @@ def test_format_1_still_replays():
     stamps = [
         json.loads(update)["EscortPositionUpdateV1"] for update in replay(HERE / "format-1.mcap")
     ]
-    assert [update["Timestamp"][11:19] for update in stamps] == ["23:59:59", "23:59:60", "00:00:00"]
+    assert [update["Timestamp"][11:19] for update in stamps] == [
+        "23:59:59",
+        "23:59:60",
+        "00:00:00",
+        "00:00:01",
+    ]

@@ -65,6 +65,13 @@ def test_nothing_is_sent_before_a_valid_reply(fault):
     assert rig.drive(4).updates
 
 
+@pytest.mark.parametrize(("bad_s", "verdict"), [(8, "ok"), (12, "too_distant")])
+def test_it_takes_three_replies_over_the_budget_to_set_a_server_aside(bad_s, verdict):
+    rig = Rig().drive(5)
+    rig.ntp = lambda server: {"dispersion_s": 1}
+    assert rig.drive(bad_s).status.time.servers["a.example"].verdict == verdict
+
+
 def test_a_forged_reply_does_not_displace_the_real_one():
     rig = Rig()
     rig.at(0.001, Received(0, "ntp", reply(stratum=0, ref=b"DENY"), "a.example"))

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from escort_agent.adapters.dbc import MAX_BYTES, load_signals
+from escort_agent.adapters.dbc import LARGE_BYTES, MAX_BYTES, load_signals
 from escort_agent.config.can import CanConfig
 from escort_agent.errors import BadValue
 from escort_agent.resources import shipped
@@ -190,9 +190,16 @@ def test_an_unusable_file_is_blamed_on_its_key(tmp_path, content, error):
         load_signals(CanConfig(dbc=str(path)))
 
 
-def test_the_service_does_not_keep_cantools():
+def test_a_large_dbc_is_parsed_outside_the_service(tmp_path):
+    path = tmp_path / "large.dbc"
+    path.write_text((shipped("dbc") / "j1939.dbc").read_text() + "\n" * LARGE_BYTES)
     code = (
-        "import sys; from escort_agent.adapters.dbc import *; import escort_agent.vehicle.wheels;"
-        "print(len(load_signals(CanConfig()).all), 'cantools' in sys.modules)"
+        "import sys; from escort_agent.adapters.dbc import *; "
+        "print(len(load_signals(CanConfig(dbc=sys.argv[1])).all), 'cantools' in sys.modules)"
     )
-    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "4 False\n"
+    assert subprocess.check_output([sys.executable, "-c", code, path], text=True).split() == [
+        "4",
+        "False",
+    ]
+    with pytest.raises(BadValue, match=r"can\.speed"):
+        load_signals(CanConfig(dbc=str(path), speed="No.Such"))

@@ -12,11 +12,12 @@ from escort_agent.adapters.socketcand import open_socketcand
 from escort_agent.config.can import CanConfig
 from escort_agent.config.keys import split_address
 from escort_agent.events import CanFrame, Dropped, SendCan
+from escort_agent.units import MILLISECOND, SECOND
 from escort_agent.vehicle.signals import CanSignals
 
-# Reading on a timer makes a flooded bus cost little more than a quiet one. A frame's arrival time
-# is late by up to this much and on average by half, which the speed's sigma allows for.
-READ_PERIOD_S = 0.05
+# Reading on a timer makes a flooded bus cost little more than a quiet one. A frame's time is then
+# uncertain by up to 30 ms at one sigma, which the speed's sigma allows for.
+READ_PERIOD_NS = 100 * MILLISECOND
 
 _MENDS: dict[int | None, str] = {
     errno.ENODEV: "Check can.channel against `ip link`",
@@ -71,7 +72,7 @@ class CanBus:
                 while True:
                     read_ns = now_ns()
                     self._deliver(frames, read_ns)
-                    await asyncio.sleep(READ_PERIOD_S)
+                    await asyncio.sleep(READ_PERIOD_NS / SECOND)
                     frames = bus.read()
                     if frames and now_ns() - read_ns > self._signals.stale_ns:
                         # The process was held up, and what queued meanwhile may be stale.
@@ -82,15 +83,16 @@ class CanBus:
 
     def _deliver(self, frames: list[tuple[int, bool, bytes]], at_ns: int) -> None:
         """Emit the newest frame of each signal from each sender, in their order on the bus."""
-        newest: dict[tuple[str, int], int] = {}
+        indices: dict[tuple[str, int], list[int]] = {}
         for signal in self._signals.all:
             for index, (frame_id, extended, data) in enumerate(frames):
                 if frame_id & signal.mask == signal.frame_id and signal.is_in(
                     frame_id, extended, data
                 ):
-                    newest[signal.name, frame_id] = index
-        for index in sorted(set(newest.values())):
-            self._emit(CanFrame(at_ns, *frames[index]))
+                    indices.setdefault((signal.name, frame_id), []).append(index)
+        for index, count in sorted({each[-1]: len(each) for each in indices.values()}.items()):
+            # Of frames that come evenly, the last came on average half a spacing ago.
+            self._emit(CanFrame(at_ns - READ_PERIOD_NS // (2 * count), *frames[index]))
 
     def _explain(self, error: Exception) -> str:
         assert isinstance(error, OSError)

@@ -1,7 +1,7 @@
 """Loads the configured signals from a DBC.
 
-cantools runs in a short-lived child process. Importing it costs 5 MiB, and parsing a large DBC
-tens more, which Python would keep for the life of the service.
+A large DBC is parsed in a short-lived child process: it takes tens of MiB, which Python would keep
+for the life of the service. A small one is not worth the child's quarter of a second.
 """
 
 import functools
@@ -18,19 +18,27 @@ from escort_agent.resources import shipped
 from escort_agent.vehicle.signals import CanSignals
 
 MAX_BYTES = 8 << 20
+LARGE_BYTES = 64 << 10
 
 
 def load_signals(config: CanConfig) -> CanSignals:
     """BadValue names the key that is wrong."""
     path = shipped("dbc") / f"{config.dbc}.dbc" if config.dbc in SHIPPED_DBCS else Path(config.dbc)
     try:
-        return _compile_in_child(config, read_text(path, MAX_BYTES))
+        text = read_text(path, MAX_BYTES)
+        return (_compile_in_child if len(text) > LARGE_BYTES else _compile)(config, text)
     except UserError as error:
         raise BadValue("can.dbc", f'{error}. Use "j1939", "obd2" or a DBC file') from error
 
 
 # A simulation boots the same core many times over.
 @functools.lru_cache(maxsize=4)
+def _compile(config: CanConfig, text: str) -> CanSignals:
+    from escort_agent.vehicle.compiler import compile_signals
+
+    return compile_signals(config, text)
+
+
 def _compile_in_child(config: CanConfig, text: str) -> CanSignals:
     child = subprocess.run(
         [sys.executable, "-P", "-m", __name__],
@@ -48,12 +56,10 @@ def _compile_in_child(config: CanConfig, text: str) -> CanSignals:
 
 
 def _child() -> None:
-    from escort_agent.vehicle.compiler import compile_signals
-
     config, text = msgspec.json.decode(sys.stdin.buffer.read(), type=tuple[CanConfig, str])
     answer: CanSignals | tuple[str, str]
     try:
-        answer = compile_signals(config, text)
+        answer = _compile(config, text)
     except BadValue as error:
         answer = error.key, error.problem
     sys.stdout.buffer.write(msgspec.json.encode(answer))

@@ -38,7 +38,7 @@ class CanConfig(Section, frozen=True):
         None
     )
     yaw_rate_clockwise: Annotated[bool, key("the yaw rate is positive in a right turn")] = False
-    stale_seconds: Annotated[float, key("how long a speed or yaw rate stays valid", 0.1, 2)] = 0.5
+    stale_seconds: Annotated[float, key("how long a speed or yaw rate stays valid", 0.25, 2)] = 0.5
     poll: Annotated[bool, key("ask for OBD-II speed, which writes to the bus")] = False
 
     def __post_init__(self) -> None:

@@ -28,7 +28,7 @@ def update_payload(escort_id: str, state: VehicleState, context: Context) -> str
         ("Speed", state.sigma_speed_mps),
     )
     known = ",".join(
-        [f'"{name}":{max(round(sigma, 3), _SMALLEST_SIGMA)}' for name, sigma in sigmas if sigma]
+        [f'"{name}":{max(sigma, _SMALLEST_SIGMA):.3f}' for name, sigma in sigmas if sigma]
     )
     accuracy = f',"Accuracy":{{{known}}}' if known else ""
     station = "" if context.station_id is None else f'"StationId":"{context.station_id}",'
@@ -36,7 +36,7 @@ def update_payload(escort_id: str, state: VehicleState, context: Context) -> str
         f'{{"EscortId":"{escort_id}","Timestamp":"{context.leaps.format(state.time)}",{station}'
         f'"Speed":{state.speed_mps:z.3f},"Pose":{{"Latitude":{state.latitude_deg:z.8f},'
         f'"Longitude":{state.longitude_deg:z.8f},"Elevation":{state.elevation_m:z.2f},'
-        f'"Heading":{round(state.heading_deg, 2) % 360:.2f}}}{accuracy}}}'
+        f'"Heading":{round(state.heading_deg * 100) % 36_000 / 100:.2f}}}{accuracy}}}'
     )
 
 

@@ -45,6 +45,7 @@ class Cycle(Struct):
     doubled: bool = False
     last_ns: int = 0
     reported: bool = False
+    gsas_reported: int = 0
 
     def add(self, new: Sentence, leading: bool = False) -> None:
         kind = new.kind
@@ -116,6 +117,8 @@ class Assembler(Struct):
     def _so_far(self) -> Cycle:
         assert self.cycle
         cycle = self.cycle
+        if not self.waiting:
+            return cycle
         copy = Cycle(cycle.at_ns, cycle.of_day_ns, dict(cycle.own), list(cycle.gsas))
         for item in self.waiting:
             copy.add(item)
@@ -138,7 +141,7 @@ class Assembler(Struct):
             if ended:
                 if not ended.reported:
                     epochs.append(self._report(ended))
-                else:
+                elif len(ended.gsas) > ended.gsas_reported:
                     self._note_geometry(ended)
                 self.rhythm.learn(ended.of_day_ns, ended.contents(), ended.last_ns - ended.at_ns)
                 self.doubles = ended.doubled
@@ -197,6 +200,7 @@ class Assembler(Struct):
     def _report(self, cycle: Cycle) -> Epoch:
         assert self.cycle
         self.cycle.reported, self.deadline_ns = True, None
+        self.cycle.gsas_reported = len(cycle.gsas)
         self._note_geometry(cycle)
         own, of_day_ns = cycle.own, cycle.of_day_ns
         fix = read_fix(own, self.geometry, self.has_said_3d)

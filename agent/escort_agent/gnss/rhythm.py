@@ -31,9 +31,8 @@ class Rhythm(Struct):
     best_worth: int = 0
 
     def learn(self, of_day_ns: int | None, contents: frozenset[str], span_ns: int) -> None:
-        habit = self.habits.get(_slot(of_day_ns)) or self.habits.setdefault(
-            _slot(of_day_ns), Habit()
-        )
+        slot = _slot(of_day_ns)
+        habit = self.habits.get(slot) or self.habits.setdefault(slot, Habit())
         habit.spans_ns = [*habit.spans_ns[1 - _REMEMBERED :], span_ns]
         if habit.contents == [contents] * _REMEMBERED:
             return

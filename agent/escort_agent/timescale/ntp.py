@@ -12,6 +12,7 @@ from escort_agent.units import DAY, MILLISECOND, SECOND, ns
 
 _ROUND_NS = 400 * MILLISECOND
 _FIRST_RETRIES = 6
+_UNANSWERED_UNTIL_SILENT = 3
 _QUICK_POLL_NS = 2 * SECOND  # the least that ntpd's rate limit allows
 _LONGEST_POLL_NS = 1024 * SECOND
 _AGREEMENT_NS = 20 * MILLISECOND
@@ -74,9 +75,9 @@ class NtpPool(Struct):
         self.round_ns, self.is_open = context.now_ns, True
         self.rounds += 1
         for name, server in self.servers.items():
-            if server.unanswered:
-                server.sample = server.sample if server.unanswered < 2 else None
-            if server.unanswered >= 3:
+            if server.unanswered > 1:
+                server.sample = None
+            if server.unanswered >= _UNANSWERED_UNTIL_SILENT:
                 self._judge(name, Verdict.SILENT, context)
             if server.rest_ns and context.now_ns < server.asked_ns + server.rest_ns:
                 continue
@@ -100,12 +101,23 @@ class NtpPool(Struct):
             if server.verdict is Verdict.SILENT:
                 server.verdict = answer.verdict
             return False
-        server.nonce, server.unanswered, server.stratum, server.sample = (
-            None,
-            0,
-            answer.stratum,
-            None,
-        )
+        server.nonce = None
+        # On a radio network one slow reply is as usual as one lost, and counts the same.
+        was_slow = answer.verdict is Verdict.TOO_DISTANT and server.verdict is Verdict.OK
+        if not (was_slow and server.unanswered < _UNANSWERED_UNTIL_SILENT):
+            self._take(name, answer, verified, gnss_offset_ns, context)
+        return all(other.nonce is None for other in self.servers.values()) or not self.is_open
+
+    def _take(
+        self,
+        name: str,
+        answer: Answer,
+        verified: bool,
+        gnss_offset_ns: int | None,
+        context: Context,
+    ) -> None:
+        server = self.servers[name]
+        server.unanswered, server.stratum, server.sample = 0, answer.stratum, None
         if answer.verdict is Verdict.RATE_LIMITED:
             longer_ns = 2 * max(server.rest_ns, ns(self.config.poll_seconds))
             server.rest_ns = min(longer_ns, _LONGEST_POLL_NS)
@@ -114,7 +126,6 @@ class NtpPool(Struct):
         if verdict := self._sample(server, answer, verified, gnss_offset_ns, context):
             self._judge(name, verdict, context)
         self.has_news |= server.sample is not None
-        return all(other.nonce is None for other in self.servers.values()) or not self.is_open
 
     def vote(self, context: Context) -> list[Sample]:
         """End the round. The best sample of the largest group that agrees; on a tie, of each."""

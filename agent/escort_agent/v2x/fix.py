@@ -76,7 +76,7 @@ def fix_of(state: VehicleState, front_m: float, leaps: LeapTable) -> Fix:
 
 def round_up(value: float, out_of_range: int) -> int:
     """Never 0. Floating-point dust, as in 1.1 * 10, does not add a step."""
-    return _clamp(math.ceil(round(value, 6)), 1, out_of_range)
+    return max(1, min(out_of_range, math.ceil(value - 1e-6)))
 
 
 def _clamp(value: float, low: int, high: int) -> int:

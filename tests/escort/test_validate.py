@@ -103,8 +103,8 @@ def test_a_negative_leap_second_omits_59():
     ("good", "bad", "named"),
     [
         ('"Heading":90.00', '"Heading":360', "Pose.Heading"),
-        ('"Speed":0.05', '"Speed":0', "Accuracy.Speed"),
-        ('"Speed":0.05', '"Speed":null', "Accuracy.Speed"),
+        ('"Speed":0.050', '"Speed":0', "Accuracy.Speed"),
+        ('"Speed":0.050', '"Speed":null', "Accuracy.Speed"),
         ('"Speed":5.000', '"Speed":-1', "Speed"),
         ('"StationId":"7"', '"StationId":7', "StationId"),
         ('"Elevation":535.20,', "", "Elevation"),

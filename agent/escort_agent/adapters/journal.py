@@ -7,7 +7,6 @@ import atexit
 import logging
 import os
 import queue
-import sys
 import threading
 import time
 from contextlib import suppress
@@ -99,5 +98,5 @@ def _write_lines() -> None:
 
 def _stderr_is_journal() -> bool:
     """systemd names the stream that it connected, since the variable is also inherited."""
-    stream = os.fstat(sys.stderr.fileno())
+    stream = os.fstat(2)
     return os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"

@@ -1,6 +1,6 @@
 """Replay beside gpsdecode, on a log like that of a multi-constellation receiver at 10 Hz."""
 
-import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -9,7 +9,7 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks.common import Row, make_world
+from benchmarks.common import Row, make_world, memory_mib
 from escort_hil.models import nmea
 from escort_hil.real.daemon import require
 
@@ -52,13 +52,18 @@ def write_log(path: Path, seconds: int) -> int:
 def _best_of_three(command: list[str], log: Path) -> Run:
     runs = []
     for _ in range(3):
-        with log.open("rb") as file:
-            began, quiet = time.perf_counter(), subprocess.DEVNULL
-            process = subprocess.Popen(command, stdin=file, stdout=quiet, stderr=quiet)
-            _, status, usage = os.wait4(process.pid, 0)
-        if status:
+        began, quiet = time.perf_counter(), subprocess.DEVNULL
+        with (
+            log.open("rb") as file,
+            subprocess.Popen(command, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet) as process,
+        ):
+            assert process.stdin
+            shutil.copyfileobj(file, process.stdin)
+            # Read while it still runs: the peak that wait4 reports includes its parent's.
+            peak_mib = memory_mib(process.pid, "VmHWM")
+        if process.returncode:
             raise RuntimeError(f"{command[0]} failed")
-        runs.append(Run(time.perf_counter() - began, usage.ru_maxrss / 1024))
+        runs.append(Run(time.perf_counter() - began, peak_mib))
     return min(runs)
 
 

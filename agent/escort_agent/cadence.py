@@ -46,6 +46,13 @@ class Cadence(Struct):
             return
         self._hold(state, now_ns, stand_in=False)
 
+    def clear_of_update(self, at_ns: int) -> int:
+        """The first moment from `at_ns` when other work cannot be in the next update's way."""
+        since_ns = at_ns - self.sent_ns
+        if self.slot is not None and _SHORTEST_INTERVAL_NS <= since_ns < SECOND + _TOLERANCE_NS:
+            return self.sent_ns + SECOND + _TOLERANCE_NS
+        return at_ns
+
     def cancel(self) -> None:
         self.held = self.wake_ns = None
 

@@ -39,7 +39,7 @@ class Core:
         self.memory = memory
         self.context = memory.context
         self._channels: list[Part] = [memory.lifecycle, *filter(None, [memory.v2x])]
-        self._advisers = Advisers(list(advisers)) if advisers else None
+        self._advisers = Advisers(list(advisers), memory.cadence) if advisers else None
         self._parts: list[Part] = [*self._channels, *filter(None, [self._advisers])]
         self.wake_ns = self._next_wake_ns()
         """When the core next needs a Tick."""

@@ -52,7 +52,8 @@ async def _interval_row(seconds: int, busy_loops: int) -> Row:
     )
 
 
-async def intervals(seconds: int = 200) -> list[Row]:
+async def intervals(seconds: int = 500) -> list[Row]:
+    """One late update spoils two intervals, so in a short run the p99 is only the worst."""
     return [await _interval_row(seconds, 0), await _interval_row(seconds, 2)]
 
 

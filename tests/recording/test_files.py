@@ -77,8 +77,19 @@ def test_a_file_cut_at_any_byte_gives_each_second_before_the_cut(whole, tmp_path
 
 @given(st.data())
 def test_damage_never_gives_a_false_record(whole, data):
+    position = data.draw(st.integers(0, whole.stat().st_size - 1))
+    assert_no_false_record(whole, position, data.draw(st.integers(1, 255)))
+
+
+@pytest.mark.parametrize("flipped", [0x40, 0x80])
+def test_no_length_that_damage_makes_huge_is_believed(whole, flipped):
+    for position in range(whole.stat().st_size):
+        assert_no_false_record(whole, position, flipped)
+
+
+def assert_no_false_record(whole, position, flipped):
     content = bytearray(whole.read_bytes())
-    content[data.draw(st.integers(0, len(content) - 1))] ^= data.draw(st.integers(1, 255))
+    content[position] ^= flipped
     (path := whole.with_name("damaged")).write_bytes(content)
     try:
         records = list(Reader(path))

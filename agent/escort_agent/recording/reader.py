@@ -21,6 +21,8 @@ from escort_agent.recording.format import Record
 MAX_RECORD_BYTES = 16 << 20
 
 _PREFIX = struct.Struct("<BQ")
+# mcap reads as many bytes as a record's inner lengths say, and one of 2**63 or more overflows.
+_DAMAGE = McapError, ValueError, KeyError, OverflowError, struct.error, zstandard.ZstdError
 
 
 class Reader:
@@ -42,7 +44,7 @@ class Reader:
                 try:
                     opcode, body = _next_record(stream)
                     records = self._unpack(opcode, body)
-                except (McapError, ValueError, KeyError, struct.error, zstandard.ZstdError):
+                except _DAMAGE:
                     self.broken_at = offset
                     return
                 if opcode == Opcode.DATA_END:

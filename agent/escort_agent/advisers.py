@@ -39,8 +39,7 @@ class Advisers(Part):
 
     def on_tick(self, context: Context) -> None:
         def tick(part: Part) -> None:
-            wake_ns = part.wake_ns()
-            if context.state is None or (wake_ns is not None and wake_ns <= context.now_ns):
+            if context.state is None or context.is_due(part.wake_ns()):
                 part.on_tick(context)
 
         self._read_next(context)

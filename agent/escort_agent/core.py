@@ -158,7 +158,7 @@ class Core:
         if memory.v2x:
             memory.v2x.before_update(context)
         memory.cadence.offer(state, memory.positioning.period_ns, anchor, context.now_ns)
-        if self._is_due(memory.cadence.wake_ns):
+        if context.is_due(memory.cadence.wake_ns):
             yield from self._send_sample(state)
         else:
             self._show_channels(state)
@@ -195,9 +195,6 @@ class Core:
         if memory.timekeeper and (update or sample.time // SECOND % _IDLE_SAVE_EVERY_S == 0):
             memory.raise_floor(sample.time)
 
-    def _is_due(self, wake_ns: int | None) -> bool:
-        return wake_ns is not None and wake_ns <= self.context.now_ns
-
     def _finish(self) -> Iterator[Action]:
         """Run the timers that are due, and hand over what is left to do."""
         self.wake_ns = self._next_wake_ns()
@@ -211,23 +208,23 @@ class Core:
 
     def _run_timers(self) -> Iterator[Action]:
         memory, context = self.memory, self.context
-        if self._is_due(memory.assembler.deadline_ns):
+        if context.is_due(memory.assembler.deadline_ns):
             for epoch in memory.assembler.flush():
                 yield from self._on_live_epoch(epoch)
-        if self._is_due(memory.positioning.wake_ns()):
+        if context.is_due(memory.positioning.wake_ns()):
             had_state = context.state is not None
             yield from self._publish(memory.positioning.on_tick(context), True, had_state)
-        if self._is_due(memory.cadence.wake_ns):
+        if context.is_due(memory.cadence.wake_ns):
             yield from self._send_sample(None)
-        if self._is_due(memory.ledger.wake_ns):
+        if context.is_due(memory.ledger.wake_ns):
             memory.ledger.on_withheld(self._reason() or Reason.SETTLING, context)
-        if memory.timekeeper and self._is_due(memory.timekeeper.clock.wake_ns()):
+        if memory.timekeeper and context.is_due(memory.timekeeper.clock.wake_ns()):
             memory.timekeeper.clock.on_tick(context)
             self._follow_clock()
         for part in (memory.positioning.wheels, *self._parts):
-            if part and self._is_due(part.wake_ns()):
+            if part and context.is_due(part.wake_ns()):
                 part.on_tick(context)
-        if memory.timekeeper and self._is_due(memory.review_ns):
+        if memory.timekeeper and context.is_due(memory.review_ns):
             self._review()
 
     def _next_wake_ns(self) -> int:

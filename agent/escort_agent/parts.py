@@ -46,6 +46,9 @@ class Context(Struct, kw_only=True):
     dropped: dict[Link, dict[str, int]] = {}
     actions: list[Action] = []
 
+    def is_due(self, wake_ns: int | None) -> bool:
+        return wake_ns is not None and wake_ns <= self.now_ns
+
     def emit(self, action: Action) -> None:
         self.actions.append(action)
 

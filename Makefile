@@ -15,6 +15,7 @@ lint: .venv/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
 
 peers: .venv/.agent
 	$(BIN)/python -m escort_hil.programs

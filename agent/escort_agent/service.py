@@ -19,7 +19,7 @@ from escort_agent.adapters.receiver import Receiver
 from escort_agent.adapters.state_file import StateFile, read_state_file
 from escort_agent.adapters.systemd import Notifier
 from escort_agent.config.schema import Config
-from escort_agent.events import (
+from escort_agent.model.events import (
     Action,
     Event,
     HostClock,
@@ -31,8 +31,9 @@ from escort_agent.events import (
     SendCan,
     Tick,
 )
+from escort_agent.model.moments import LONG_AGO
+from escort_agent.model.units import SECOND
 from escort_agent.monitor.server import HttpServer
-from escort_agent.units import SECOND
 
 if TYPE_CHECKING:
     from escort_agent.adapters.can_bus import CanBus
@@ -49,7 +50,7 @@ class Service:
         self._loop = asyncio.get_running_loop()
         self._inbox: deque[Event] = deque()
         self._timer: asyncio.TimerHandle | None = None
-        self._timer_ns = 0
+        self._timer_ns = LONG_AGO
         self._ended: asyncio.Future[None] = self._loop.create_future()
         self._core = core = boot(config, now_ns(), read_state_file(config.state.path))
         self._transports = self._open_transports(config)

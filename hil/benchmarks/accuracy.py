@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from escort_agent import geo
+from escort_agent.model import geo
 from escort_hil.models.drive import Drive, random_legs
 from escort_hil.scenario import Scenario
 from escort_hil.simulated import Simulation

@@ -14,7 +14,7 @@ from msgspec import inspect
 
 from escort_agent.adapters.files import read_text
 from escort_agent.config.catalog import catalog as agent_keys
-from escort_agent.errors import BadValue, ConfigError, UserError
+from escort_agent.model.errors import BadValue, ConfigError, UserError
 from escort_hil.random_faults import random_scenario
 from escort_hil.scenario import Scenario, Tables
 from escort_hil.simulated import Simulation

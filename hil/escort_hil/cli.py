@@ -10,7 +10,7 @@ import click
 import msgspec
 
 from escort_agent.config.keys import split_address
-from escort_agent.errors import BadValue, ConfigError, UserError
+from escort_agent.model.errors import BadValue, ConfigError, UserError
 from escort_hil import catalog
 from escort_hil.demo import SCENARIO, run_demo
 from escort_hil.live.hardware import Hardware

@@ -11,8 +11,8 @@ from escort_agent.adapters.can_log import read_can_log
 from escort_agent.adapters.dbc import load_signals
 from escort_agent.adapters.files import open_text
 from escort_agent.config.can import CanConfig
-from escort_agent.errors import UserError
-from escort_agent.units import KNOT_MPS, SECOND
+from escort_agent.model.errors import UserError
+from escort_agent.model.units import KNOT_MPS, SECOND
 from escort_hil.models import nmea
 from escort_hil.models.drive import TRACK_POINTS
 from escort_hil.models.receiver import Epoch
@@ -80,7 +80,7 @@ class Recorded:
         start_s, last = self._start_unix_s(), self._epochs[-1][0]
         bursts = []
         for frame in read_can_log(path, load_signals(config)):
-            at = frame.at_ns / SECOND + shift_s - start_s
+            at = int(frame.at_ns) / SECOND + shift_s - start_s
             if at > last:
                 break
             if at >= 0:

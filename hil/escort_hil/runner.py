@@ -10,7 +10,7 @@ from collections.abc import Coroutine, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
-from escort_agent.errors import UserError
+from escort_agent.model.errors import UserError
 from escort_hil.catalog import with_settings
 from escort_hil.judge.verdict import Verdict, judge
 from escort_hil.live.hardware import Hardware, obstacle

@@ -10,11 +10,12 @@ from typing import Any, TypeVar
 
 import msgspec
 
-from escort_agent import events
 from escort_agent.adapters.boot import boot
-from escort_agent.config.load import config_from
+from escort_agent.adapters.config_file import config_from
 from escort_agent.core import Core
-from escort_agent.units import SECOND, ns
+from escort_agent.model import events
+from escort_agent.model.moments import Monotonic
+from escort_agent.model.units import SECOND, ns
 from escort_hil import scenario as steps
 from escort_hil.models.fms import Outbox
 from escort_hil.models.wheels import Frame
@@ -79,7 +80,7 @@ class SimulatedAgent:
         self.core: Core | None = None
         self.saved: bytes | None = None
         self._clock_offset_ns = 0
-        self._wake_ns: int | None = None
+        self._wake_ns: Monotonic | None = None
         self._links: dict[events.Link, bool] = {}
         for at in (0, *world.faults.edges()):
             simulation.call_at(at, self._follow_faults)
@@ -90,9 +91,9 @@ class SimulatedAgent:
         simulation.call_at(0, self._watch)
 
     @property
-    def now_ns(self) -> int:
+    def now_ns(self) -> Monotonic:
         """The agent's monotonic clock, which begins afresh at each start."""
-        return ns(self._simulation.now) + self._clock_offset_ns
+        return Monotonic(ns(self._simulation.now) + self._clock_offset_ns)
 
     def handle(self, event: events.Event) -> None:
         if not self.core:
@@ -101,13 +102,13 @@ class SimulatedAgent:
             self._perform(action)
         if self.core.wake_ns != self._wake_ns:
             self._wake_ns = self.core.wake_ns
-            at = (self._wake_ns - self._clock_offset_ns) / SECOND
+            at = (int(self._wake_ns) - self._clock_offset_ns) / SECOND
             self._simulation.call_at(at, self._wake, self._wake_ns)
 
     def receive(self, link: events.Link, data: bytes, peer: str = "") -> None:
         self.handle(events.Received(self.now_ns, link, data, peer))
 
-    def _wake(self, wake_ns: int) -> None:
+    def _wake(self, wake_ns: Monotonic) -> None:
         if wake_ns == self._wake_ns:
             self._wake_ns = None
             self.handle(events.Tick(max(self.now_ns, wake_ns)))

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from escort_agent.adapters.config_file import config_from
 from escort_agent.config.can import CanConfig
-from escort_agent.config.load import config_from
-from escort_agent.events import Link
+from escort_agent.model.events import Link
 from escort_hil import scenario as steps
 from escort_hil.models import advice, ntp, receiver, wheels
 from escort_hil.models.drive import Drive, random_legs

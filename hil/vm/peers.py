@@ -14,7 +14,7 @@ from pathlib import Path
 import msgspec
 import ntplib
 
-from escort_agent.errors import UserError
+from escort_agent.model.errors import UserError
 from escort_hil.live.clock import Clock
 from escort_hil.live.serial_line import SerialPort
 from escort_hil.live.sockets import LOOPBACK, Address, UdpPeer

@@ -136,4 +136,5 @@ def test_the_judge_and_the_models_import_none_of_the_agents_encoders_or_leap_cod
     source = "".join(
         p.read_text() for p in (*package.glob("judge/*.py"), *package.glob("models/*.py"))
     )
-    assert set(re.findall(r"escort_agent\.([\w.]+)", source)) == {"config.keys", "geo", "units"}
+    imported = set(re.findall(r"escort_agent\.([\w.]+)", source))
+    assert imported == {"config.keys", "model.geo", "model.units"}

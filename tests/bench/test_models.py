@@ -7,7 +7,7 @@ import ntplib
 import pynmea2
 import pytest
 
-from escort_agent.geo import bearing_deg, displacement, turn_deg
+from escort_agent.model.geo import bearing_deg, displacement, turn_deg
 from escort_agent.timescale.leap_formats import parse_leap_table
 from escort_hil.models.drive import Drive, Route, random_legs
 from escort_hil.models.leap_list import leap_seconds_list

@@ -3,8 +3,8 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
+from escort_agent.adapters.config_file import load_config
 from escort_agent.cli.main import main
-from escort_agent.config.load import load_config
 from support.basics import EQUIPMENT_ID
 
 GOOD = f"""# café

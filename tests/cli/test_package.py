@@ -26,7 +26,9 @@ def test_the_wheel_works_outside_the_checkout(tmp_path):
         assert done.returncode == 0, done.stderr
         return done.stdout
 
-    folders = "from escort_agent.resources import *; print(*map(shipped, ['dbc', 'systemd']))"
+    folders = (
+        "from escort_agent.adapters.resources import *; print(*map(shipped, ['dbc', 'systemd']))"
+    )
     assert all(Path(p).is_relative_to(site) for p in run(sys.executable, "-c", folders).split())
     without_separation = [[text.replace("-10.000", "") for text in e] for e in nmea.drive(4)]
     (tmp_path / "drive.nmea").write_bytes(b"".join(map(nmea.lines, without_separation)))

@@ -6,9 +6,9 @@ import tracemalloc
 import pytest
 
 from escort_agent.config.schema import Config
-from escort_agent.log_replay import LogReplay
+from escort_agent.model.units import DAY, SECOND
+from escort_agent.recording.log_replay import LogReplay
 from escort_agent.timescale.labels import ROLLOVER_DAYS
-from escort_agent.units import DAY, SECOND
 from support import nmea
 from support.basics import AGENT, LEAPS, START
 from support.logs import replay

@@ -2,11 +2,11 @@ import pytest
 from msgspec import field
 
 from escort_agent.core import Core
-from escort_agent.events import Received
-from escort_agent.inbound import MAX_BYTES
-from escort_agent.parts import Part
-from escort_agent.status import Degradation
-from escort_agent.units import MILLISECOND, SECOND
+from escort_agent.model.context import Part
+from escort_agent.model.events import Received
+from escort_agent.model.inbound import MAX_BYTES
+from escort_agent.model.status import Degradation
+from escort_agent.model.units import MILLISECOND, SECOND
 from support.rig import UPTIME_NS, Rig
 
 

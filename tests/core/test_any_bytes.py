@@ -7,8 +7,8 @@ from itertools import pairwise
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from escort_agent.events import Received
 from escort_agent.gnss.assembly import Assembler
+from escort_agent.model.events import Received
 from support import nmea
 from support.basics import LEAPS
 from support.logs import replay

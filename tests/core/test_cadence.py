@@ -2,8 +2,8 @@ import random
 
 import pytest
 
-from escort_agent.events import LinkChanged, Received
-from escort_agent.reasons import Reason
+from escort_agent.model.events import LinkChanged, Received
+from escort_agent.model.reasons import Reason
 from support import nmea
 from support.rig import Rig
 

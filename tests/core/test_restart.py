@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 from escort_agent.adapters.state_file import read_state_file, write_state_file
 from escort_agent.core import Core
-from escort_agent.reasons import Reason
-from escort_agent.status import Degradation
-from escort_agent.units import DAY, SECOND
+from escort_agent.model.reasons import Reason
+from escort_agent.model.status import Degradation
+from escort_agent.model.units import DAY, SECOND
 from support.basics import START
 from support.rig import Rig
 

@@ -4,8 +4,8 @@ import pytest
 
 from escort_agent.escort.escort import MAX_TRUCKS
 from escort_agent.escort.roster import MAX_ESCORTS
-from escort_agent.events import Note
-from escort_agent.parts import Zone
+from escort_agent.model.context import Zone
+from escort_agent.model.events import Note
 from support import escorts as fms
 from support.basics import EQUIPMENT_ID, ESCORT_ID
 from support.escorts import OTHER_ESCORT, A, B, C, Rig

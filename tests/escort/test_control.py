@@ -10,10 +10,10 @@ from contextlib import ExitStack, contextmanager, suppress
 import pytest
 
 from escort_agent.adapters import control
-from escort_agent.config.load import config_from
-from escort_agent.errors import UserError
-from escort_agent.events import Reply, StartEscort, StopEscort
-from escort_agent.status import Status
+from escort_agent.adapters.config_file import config_from
+from escort_agent.model.errors import UserError
+from escort_agent.model.events import Reply, StartEscort, StopEscort
+from escort_agent.model.status import Status
 
 
 def config_in(folder):

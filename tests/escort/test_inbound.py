@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from escort_agent import inbound
+from escort_agent.model import inbound
 from support.basics import make_context
 from support.escorts import A, Rig, activate, answer, message
 

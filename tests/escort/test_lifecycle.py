@@ -4,8 +4,8 @@ import msgspec
 import pytest
 
 from escort_agent.escort.roster import MAX_DELETED
-from escort_agent.parts import Zone
-from escort_agent.status import Alarm
+from escort_agent.model.context import Zone
+from escort_agent.model.status import Alarm
 from support import escorts as fms
 from support.basics import EQUIPMENT_ID, ESCORT_ID, LEAPS
 from support.escorts import TERMS, A, B, C, Rig

@@ -4,11 +4,11 @@ import pytest
 from rich.console import Console
 
 from escort_agent.cli.status_view import status_view
-from escort_agent.escort.status import EscortStatus, TruckStatus
-from escort_agent.mesh.status import MeshStatus, NeighbourStatus
-from escort_agent.mpai.status import MpaiStatus
-from escort_agent.reasons import Reason
-from escort_agent.status import Alarm, LinkStatus, Status, WheelStatus
+from escort_agent.model.escort_status import EscortStatus, TruckStatus
+from escort_agent.model.mesh_status import MeshStatus, NeighbourStatus
+from escort_agent.model.mpai_status import MpaiStatus
+from escort_agent.model.reasons import Reason
+from escort_agent.model.status import Alarm, LinkStatus, Status, WheelStatus
 from support.basics import EQUIPMENT_ID, make_state
 
 GREEN_BACKGROUND = ";42m"

@@ -14,7 +14,7 @@ from escort_agent.cli.main import main
 from escort_agent.escort import capture, profile
 from escort_agent.escort.conformance import Judge
 from escort_agent.escort.update import position_update
-from escort_agent.units import SECOND
+from escort_agent.model.units import SECOND
 from support import escorts as fms
 from support.basics import AGENT, EQUIPMENT_ID, ESCORT_ID, LEAPS, START, make_context, make_state
 from support.escorts import TERMS, A, B, Rig

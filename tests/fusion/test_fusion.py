@@ -3,8 +3,8 @@ import math
 import pytest
 
 from benchmarks.accuracy import SETUPS, study
-from escort_agent import geo
-from escort_agent.reasons import Reason
+from escort_agent.model import geo
+from escort_agent.model.reasons import Reason
 from support import nmea
 from support.rig import Rig
 

@@ -2,10 +2,10 @@ import math
 
 import pytest
 
-from escort_agent import geo
-from escort_agent.reasons import Reason
-from escort_agent.state import Quality
-from escort_agent.status import Degradation
+from escort_agent.model import geo
+from escort_agent.model.reasons import Reason
+from escort_agent.model.status import Degradation
+from escort_agent.model.vehicle_state import Quality
 from support.simulated import simulate
 
 COASTS = {"fusion": {"coast_seconds": 6}}

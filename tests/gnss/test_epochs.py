@@ -6,10 +6,10 @@ import pytest
 from escort_agent.gnss.assembly import Assembler
 from escort_agent.gnss.framing import MAX_SENTENCE_BYTES, Framer
 from escort_agent.gnss.geoid import separation_m
-from escort_agent.reasons import Reason
-from escort_agent.state import Quality
-from escort_agent.timescale.leaps import day_of
-from escort_agent.units import MILLISECOND, SECOND
+from escort_agent.model.leaps import day_of
+from escort_agent.model.reasons import Reason
+from escort_agent.model.units import MILLISECOND, SECOND
+from escort_agent.model.vehicle_state import Quality
 from support.nmea import line, lines
 
 WHERE = "2321.570000,S,11944.100000,E"

@@ -10,7 +10,7 @@ import serial
 
 from escort_agent.adapters import receiver
 from escort_agent.config.sources import GnssConfig
-from escort_agent.events import LinkChanged, Received
+from escort_agent.model.events import LinkChanged, Received
 from escort_hil.live.serial_line import Pty
 from support import nmea
 

@@ -7,9 +7,9 @@ import pytest
 
 from escort_agent.adapters.links import heartbeat
 from escort_agent.adapters.links.link import LONGEST_WAIT_NS
-from escort_agent.events import Send
-from escort_agent.inbound import MAX_BYTES
-from escort_agent.units import SECOND
+from escort_agent.model.events import Send
+from escort_agent.model.inbound import MAX_BYTES
+from escort_agent.model.units import SECOND
 from support.link_faults import Relay, tcp_server
 from support.links import SECRET, USER, RunningLink, running_fms, until
 

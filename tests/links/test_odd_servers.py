@@ -4,7 +4,7 @@ import tracemalloc
 
 import pytest
 
-from escort_agent.inbound import MAX_BYTES
+from escort_agent.model.inbound import MAX_BYTES
 from support.link_faults import CONNACK, SUBACK, scripted, upgrade
 from support.links import RunningLink, until
 

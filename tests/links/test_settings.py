@@ -8,7 +8,7 @@ import pytest
 from cryptography.hazmat.primitives import serialization
 
 from escort_agent.adapters.links.credentials import read_credentials
-from escort_agent.errors import BadValue
+from escort_agent.model.errors import BadValue
 from escort_hil.real.mosquitto import Tls
 from support.links import SECRET, RunningLink, WebSocketFms, section, until
 

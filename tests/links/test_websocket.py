@@ -1,6 +1,6 @@
 import pytest
 
-from escort_agent.inbound import MAX_BYTES
+from escort_agent.model.inbound import MAX_BYTES
 from support.basics import free_port
 from support.link_faults import scripted, tcp_server, upgrade
 from support.links import SECRET, USER, RunningLink, WebSocketFms, until

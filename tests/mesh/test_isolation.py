@@ -6,8 +6,8 @@ import sys
 
 import pytest
 
-from escort_agent.events import Received
-from escort_agent.status import Degradation
+from escort_agent.model.events import Received
+from escort_agent.model.status import Degradation
 from support.ams import command
 from support.simulated import SimulatedRun, make_scenario
 
@@ -53,11 +53,11 @@ def test_their_code_is_not_imported_when_they_are_off():
 import json, sys
 import escort_agent.service
 from escort_agent.adapters.boot import boot
-from escort_agent.config.load import config_from
+from escort_agent.adapters.config_file import config_from
 boot(config_from({"v2x": {}}), 0).status()
 print(json.dumps(sorted(sys.modules)))
 """
     output = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout
     prefixes = "escort_agent.mesh.", "escort_agent.mpai.", "escort_agent.adapters.mesh"
     loaded = [name for name in json.loads(output) if name.startswith(prefixes)]
-    assert loaded == ["escort_agent.mesh.status", "escort_agent.mpai.status"]
+    assert loaded == []

@@ -8,12 +8,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from escort_agent import geo
-from escort_agent.config.load import config_from
-from escort_agent.errors import BadValue
+from escort_agent.adapters.config_file import config_from
 from escort_agent.mesh import wire
 from escort_agent.mesh.messages import Message
-from escort_agent.parts import Zone
+from escort_agent.model import geo
+from escort_agent.model.context import Zone
+from escort_agent.model.errors import BadValue
 from support.mesh import Network, Node, point, write_routes
 
 SCHEMA = Path(wire.__file__).with_name("mesh.schema.json")

@@ -3,8 +3,8 @@ import random
 
 import pytest
 
-from escort_agent import geo
-from escort_agent.parts import Zone
+from escort_agent.model import geo
+from escort_agent.model.context import Zone
 from support.mesh import Network, Node, write_routes
 
 

@@ -4,9 +4,9 @@ import math
 
 import pytest
 
-from escort_agent import geo
 from escort_agent.adapters.route_file import read_routes
-from escort_agent.errors import BadValue
+from escort_agent.model import geo
+from escort_agent.model.errors import BadValue
 from support.mesh import Network, Node, point, write_routes
 
 

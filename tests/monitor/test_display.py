@@ -9,11 +9,11 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from escort_agent.adapters.base import now_ns
-from escort_agent.escort.status import TruckStatus
-from escort_agent.mesh.status import MeshStatus
+from escort_agent.model.escort_status import TruckStatus
+from escort_agent.model.mesh_status import MeshStatus
+from escort_agent.model.reasons import Reason
+from escort_agent.model.status import Alarm, Degradation
 from escort_agent.monitor.display import display
-from escort_agent.reasons import Reason
-from escort_agent.status import Alarm, Degradation
 from support.live import live_bench
 from support.monitor import (
     make_escort,

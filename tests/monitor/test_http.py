@@ -5,9 +5,9 @@ from contextlib import ExitStack
 import pytest
 
 from escort_agent.adapters.base import now_ns
+from escort_agent.model.reasons import Reason
+from escort_agent.model.units import SECOND
 from escort_agent.monitor.http import MAX_CONNECTIONS
-from escort_agent.reasons import Reason
-from escort_agent.units import SECOND
 from support.live import live_bench
 from support.monitor import get, make_status, serving, without_position
 

@@ -6,9 +6,9 @@ from pathlib import Path
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from escort_agent.adapters.resources import shipped
+from escort_agent.model.reasons import Reason
 from escort_agent.monitor.exposition import Exposition
-from escort_agent.reasons import Reason
-from escort_agent.resources import shipped
 from escort_hil.real.prometheus import Prometheus
 from support.live import live_bench
 from support.monitor import make_status, serving, without_position

@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from escort_agent.config.load import config_from
-from escort_agent.errors import BadValue
+from escort_agent.adapters.config_file import config_from
+from escort_agent.model.errors import BadValue
 from escort_agent.mpai.frame import SiteFrame
 from support.ams import MPAI, Ams
 from support.basics import EQUIPMENT_ID, LEAPS, make_state

@@ -4,9 +4,9 @@ import pytest
 from click.testing import CliRunner
 
 from escort_agent.adapters.boot import boot
+from escort_agent.adapters.config_file import load_config
+from escort_agent.adapters.resources import shipped
 from escort_agent.cli.main import main
-from escort_agent.config.load import load_config
-from escort_agent.resources import shipped
 
 
 def init(*arguments):

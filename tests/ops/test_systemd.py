@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from escort_agent.adapters.journal import LINES_A_MINUTE, Limiter, printable
-from escort_agent.events import Note
-from escort_agent.resources import shipped
+from escort_agent.adapters.resources import shipped
+from escort_agent.model.events import Note
 from support.basics import AGENT, EQUIPMENT_ID, free_port
 
 UNIT = shipped("systemd") / "escort-agent.service"

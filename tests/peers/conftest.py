@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from escort_agent.geo import metres_per_degree
+from escort_agent.model.geo import metres_per_degree
 
 
 @pytest.fixture

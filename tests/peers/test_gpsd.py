@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from escort_agent.errors import UserError
+from escort_agent.model.errors import UserError
 from escort_hil.real.gpsd import Gpsd, can_isolate
 from support.basics import free_port
 from support.live import live_bench

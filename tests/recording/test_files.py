@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from mcap.reader import make_reader
 from mcap.writer import Writer
 
-from escort_agent.errors import UserError
+from escort_agent.model.errors import UserError
 from escort_agent.recording import format
 from escort_agent.recording.reader import Reader
 from escort_agent.recording.writer import RESERVE_BYTES, Folder, recordings

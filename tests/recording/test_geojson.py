@@ -2,11 +2,11 @@ import json
 
 import pytest
 
-from escort_agent.errors import UserError
 from escort_agent.escort.update import position_update
+from escort_agent.model.errors import UserError
+from escort_agent.model.units import SECOND
 from escort_agent.recording import geojson
 from escort_agent.recording.geojson import TrackWriter
-from escort_agent.units import SECOND
 from support.basics import EQUIPMENT_ID, ESCORT_ID, LEAPS, make_context, make_state
 
 BEFORE_LEAP = LEAPS.parse("2016-12-31T23:59:58Z")

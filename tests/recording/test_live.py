@@ -6,9 +6,9 @@ import subprocess
 import time
 from pathlib import Path
 
+from escort_agent.core.restart_state import read_saved
 from escort_agent.recording.reader import Reader
 from escort_agent.recording.writer import recordings
-from escort_agent.saved import read_saved
 from support.basics import AGENT
 from support.live import live_bench
 

@@ -8,8 +8,8 @@ from contextlib import asynccontextmanager
 
 import pytest
 
-from escort_agent.config.load import config_from
-from escort_agent.events import CanFrame, Note, Received, Send, Tick
+from escort_agent.adapters.config_file import config_from
+from escort_agent.model.events import CanFrame, Note, Received, Send, Tick
 from escort_agent.recording import format, recorder
 from escort_agent.recording.reader import Reader
 from escort_agent.recording.writer import recordings

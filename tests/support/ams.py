@@ -3,10 +3,10 @@
 import itertools
 import json
 
-from escort_agent.config.load import config_from
-from escort_agent.events import Received, Send
+from escort_agent.adapters.config_file import config_from
+from escort_agent.model.events import Received, Send
+from escort_agent.model.status import Status
 from escort_agent.mpai.channel import Mpai
-from escort_agent.status import Status
 from support.basics import EQUIPMENT_ID, make_context
 
 MPAI = {

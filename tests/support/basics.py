@@ -5,8 +5,8 @@ import sys
 from pathlib import Path
 
 from escort_agent.adapters.leap_files import PACKAGED, read_leap_table
-from escort_agent.parts import Context
-from escort_agent.state import Quality, VehicleState
+from escort_agent.model.context import Context
+from escort_agent.model.vehicle_state import Quality, VehicleState
 
 AGENT = str(Path(sys.executable).with_name("escort-agent"))
 LEAPS = read_leap_table(PACKAGED)

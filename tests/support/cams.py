@@ -2,10 +2,10 @@
 
 import msgspec
 
-from escort_agent import geo
-from escort_agent.config.load import config_from
-from escort_agent.events import Send
-from escort_agent.units import MILLISECOND, SECOND
+from escort_agent.adapters.config_file import config_from
+from escort_agent.model import geo
+from escort_agent.model.events import Send
+from escort_agent.model.units import MILLISECOND, SECOND
 from escort_agent.v2x.channel import V2x
 from support.basics import START, make_context, make_state
 

@@ -3,8 +3,8 @@
 import math
 
 from escort_agent.config.can import CanConfig
-from escort_agent.events import CanFrame
-from escort_agent.units import ns
+from escort_agent.model.events import CanFrame
+from escort_agent.model.units import ns
 from escort_agent.vehicle.compiler import compile_signals
 
 HEADER = 'VERSION ""\n\nNS_ :\n\nBS_:\n\nBU_: Car\n\n'

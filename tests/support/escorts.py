@@ -4,12 +4,12 @@ import json
 
 import msgspec
 
-from escort_agent.config.load import config_from
+from escort_agent.adapters.config_file import config_from
 from escort_agent.escort.lifecycle import Lifecycle, SavedEscorts
-from escort_agent.events import LinkChanged, Received, Reply, Send, StartEscort, StopEscort
-from escort_agent.reasons import Reason
-from escort_agent.status import Status
-from escort_agent.units import SECOND
+from escort_agent.model.events import LinkChanged, Received, Reply, Send, StartEscort, StopEscort
+from escort_agent.model.reasons import Reason
+from escort_agent.model.status import Status
+from escort_agent.model.units import SECOND
 from support.basics import EQUIPMENT_ID, ESCORT_ID, LEAPS, START, make_context, make_state
 
 A, B, C = (f"{letter * 8}-0000-4000-8000-000000000000" for letter in "abc")

@@ -9,13 +9,13 @@ from pathlib import Path
 from escort_agent.adapters.leap_files import PACKAGED
 from escort_agent.config.schema import Config
 from escort_agent.core import Core
-from escort_agent.errors import UserError
-from escort_agent.events import Received, Send
-from escort_agent.log_replay import LogReplay
+from escort_agent.model.errors import UserError
+from escort_agent.model.events import Received, Send
+from escort_agent.model.units import SECOND
+from escort_agent.recording.log_replay import LogReplay
 from escort_agent.recording.replay import replay_recording
 from escort_agent.timescale.leap_formats import parse_leap_table
 from escort_agent.timescale.ntp_packet import request
-from escort_agent.units import SECOND
 from escort_hil.models.leap_list import leap_seconds_list
 from escort_hil.models.utc import Calendar
 from support import escorts, nmea

@@ -13,9 +13,9 @@ from websockets.exceptions import ConnectionClosed
 from websockets.headers import build_authorization_basic
 from websockets.sync.server import serve
 
+from escort_agent.adapters.config_file import config_from
 from escort_agent.adapters.links import open_link
-from escort_agent.config.load import config_from
-from escort_agent.events import Dropped, LinkChanged, Received, Send
+from escort_agent.model.events import Dropped, LinkChanged, Received, Send
 from escort_hil.real.mosquitto import Mosquitto, Tls
 from support.basics import EQUIPMENT_ID
 

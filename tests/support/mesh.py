@@ -6,12 +6,12 @@ import json
 import random
 from collections import Counter
 
-from escort_agent import geo
+from escort_agent.adapters.config_file import config_from
 from escort_agent.adapters.mesh import load_mesh
-from escort_agent.config.load import config_from
-from escort_agent.events import Received, Send
-from escort_agent.status import Status
-from escort_agent.units import MILLISECOND, SECOND, ns
+from escort_agent.model import geo
+from escort_agent.model.events import Received, Send
+from escort_agent.model.status import Status
+from escort_agent.model.units import MILLISECOND, SECOND, ns
 from support.basics import LEAPS, START, make_context, make_state
 
 STEP_NS = 100 * MILLISECOND

@@ -12,12 +12,11 @@ from msgspec.structs import replace
 
 from escort_agent.adapters.base import now_ns
 from escort_agent.config.schema import HttpConfig
-from escort_agent.escort.status import EscortStatus, TruckStatus
-from escort_agent.geo import moved
-from escort_agent.mesh.status import MeshStatus, NeighbourStatus
-from escort_agent.monitor.server import HttpServer
-from escort_agent.mpai.status import MpaiStatus
-from escort_agent.status import (
+from escort_agent.model.escort_status import EscortStatus, TruckStatus
+from escort_agent.model.geo import moved
+from escort_agent.model.mesh_status import MeshStatus, NeighbourStatus
+from escort_agent.model.mpai_status import MpaiStatus
+from escort_agent.model.status import (
     GnssStatus,
     LinkStatus,
     ServerStatus,
@@ -25,6 +24,7 @@ from escort_agent.status import (
     TimeStatus,
     WheelStatus,
 )
+from escort_agent.monitor.server import HttpServer
 from support.basics import EQUIPMENT_ID, ESCORT_ID, make_state
 
 HERE = (-23.3595, 119.735)

@@ -3,9 +3,9 @@
 from functools import reduce
 from operator import xor
 
-from escort_agent import geo
-from escort_agent.timescale.leaps import date_of
-from escort_agent.units import KNOT_MPS, SECOND
+from escort_agent.model import geo
+from escort_agent.model.leaps import date_of
+from escort_agent.model.units import KNOT_MPS, SECOND
 from support.basics import LEAPS, START
 
 LATITUDE, LONGITUDE, SPEED_MPS = -23.3595, 119.735, 5.0

@@ -7,12 +7,12 @@ import struct
 
 from msgspec.structs import replace
 
-from escort_agent.config.load import config_from
+from escort_agent.adapters.config_file import config_from
 from escort_agent.core import Core
-from escort_agent.events import LinkChanged, Note, Received, Save, Send, Tick
-from escort_agent.memory import Memory
-from escort_agent.parts import Context
-from escort_agent.units import DAY, MILLISECOND, SECOND, ns
+from escort_agent.core.memory import Memory
+from escort_agent.model.context import Context
+from escort_agent.model.events import LinkChanged, Note, Received, Save, Send, Tick
+from escort_agent.model.units import DAY, MILLISECOND, SECOND, ns
 from escort_hil.world import overridden
 from support import nmea
 from support.basics import EQUIPMENT_ID, ESCORT_ID, LEAPS, START

@@ -5,10 +5,10 @@ from datetime import date
 import pytest
 from msgspec.structs import replace
 
-from escort_agent.reasons import Reason
-from escort_agent.status import Degradation
-from escort_agent.timescale.leaps import day_of
-from escort_agent.units import SECOND
+from escort_agent.model.leaps import day_of
+from escort_agent.model.reasons import Reason
+from escort_agent.model.status import Degradation
+from escort_agent.model.units import SECOND
 from escort_hil.models.leap_list import leap_seconds_list
 from escort_hil.models.utc import Calendar
 from support import nmea

@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from escort_agent.adapters import leap_files
-from escort_agent.errors import BadValue
+from escort_agent.model.errors import BadValue
+from escort_agent.model.leaps import day_of
+from escort_agent.model.units import MILLISECOND, SECOND
 from escort_agent.timescale.leap_formats import parse_leap_table
-from escort_agent.timescale.leaps import day_of
-from escort_agent.units import MILLISECOND, SECOND
 from support.basics import LEAPS
 
 NEGATIVE = LEAPS.with_leap(day_of(date(2029, 6, 30)), -1)

@@ -2,12 +2,12 @@ from datetime import date
 
 import pytest
 
-from escort_agent.events import HostClock, Received
-from escort_agent.reasons import Reason
-from escort_agent.status import Degradation
+from escort_agent.model.events import HostClock, Received
+from escort_agent.model.reasons import Reason
+from escort_agent.model.status import Degradation
+from escort_agent.model.units import DAY, MILLISECOND, SECOND, ns
 from escort_agent.timescale.labels import ROLLOVER_DAYS
 from escort_agent.timescale.ntp_packet import Verdict, read_reply, request
-from escort_agent.units import DAY, MILLISECOND, SECOND, ns
 from support import nmea
 from support.rig import Rig, ntp_reply
 

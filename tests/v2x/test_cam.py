@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from escort_agent import geo
-from escort_agent.parts import Zone
+from escort_agent.model import geo
+from escort_agent.model.context import Zone
 from escort_agent.v2x.fix import fix_of
 from support.basics import LEAPS, START, make_state
 from support.cams import Station, at

@@ -1,9 +1,9 @@
 import pytest
 
-from escort_agent.config.load import config_from
-from escort_agent.errors import BadValue
-from escort_agent.events import LinkChanged, Received
-from escort_agent.status import Degradation, Status
+from escort_agent.adapters.config_file import config_from
+from escort_agent.model.errors import BadValue
+from escort_agent.model.events import LinkChanged, Received
+from escort_agent.model.status import Degradation, Status
 from escort_agent.v2x.channel import ECHO_LIFE_NS
 from support.cams import Station, at, decode
 

@@ -9,8 +9,8 @@ import pytest
 from escort_agent.adapters import udp
 from escort_agent.adapters.radio import open_radio, read_station_id
 from escort_agent.config.v2x import V2xConfig
-from escort_agent.errors import UserError
-from escort_agent.events import Dropped, LinkChanged, Received, Send
+from escort_agent.model.errors import UserError
+from escort_agent.model.events import Dropped, LinkChanged, Received, Send
 from support.basics import free_port
 
 HOST = "127.0.0.1"

@@ -11,7 +11,7 @@ from escort_agent.adapters.can_bus import CanBus
 from escort_agent.adapters.dbc import load_signals
 from escort_agent.adapters.python_can import bus_options
 from escort_agent.config.can import CanConfig
-from escort_agent.events import CanFrame, LinkChanged, SendCan
+from escort_agent.model.events import CanFrame, LinkChanged, SendCan
 from escort_hil.live.can_bus import SocketcandServer
 from escort_hil.live.sockets import reserve_tcp
 from escort_hil.models.wheels import Frame

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from escort_agent.adapters.can_log import read_can_log
 from escort_agent.adapters.dbc import load_signals
 from escort_agent.config.can import CanConfig
-from escort_agent.errors import UserError
-from escort_agent.events import CanFrame
-from escort_agent.units import ns
+from escort_agent.model.errors import UserError
+from escort_agent.model.events import CanFrame
+from escort_agent.model.units import ns
 from support.can_frames import ccvs
 
 START_S = 1_772_424_600

@@ -10,9 +10,9 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from escort_agent.adapters.dbc import LARGE_BYTES, MAX_BYTES, load_signals
+from escort_agent.adapters.resources import shipped
 from escort_agent.config.can import CanConfig
-from escort_agent.errors import BadValue
-from escort_agent.resources import shipped
+from escort_agent.model.errors import BadValue
 from support.can_frames import HEADER, signals_of
 
 

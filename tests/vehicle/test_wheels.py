@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 from escort_agent.adapters.dbc import load_signals
 from escort_agent.config.can import CanConfig
-from escort_agent.events import CanFrame, SendCan
-from escort_agent.units import ns
+from escort_agent.model.events import CanFrame, SendCan
+from escort_agent.model.units import ns
 from escort_agent.vehicle.wheels import Wheels
 from support.basics import make_context
 from support.can_frames import ccvs, etc2, j1939, signals_of, tco1, vdc2

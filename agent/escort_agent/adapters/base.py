@@ -5,7 +5,8 @@ import time
 from collections.abc import Awaitable, Callable
 from typing import Protocol, TypeAlias
 
-from escort_agent.events import Event, Link, LinkChanged, Send
+from escort_agent.model.events import Event, Link, LinkChanged, Send
+from escort_agent.model.moments import Monotonic
 
 Emit: TypeAlias = Callable[[Event], None]
 """Hands an event to the core. Call it on the event loop's thread only."""
@@ -14,9 +15,9 @@ FIRST_RETRY_S = 0.1
 LONGEST_RETRY_S = 1.0
 
 
-def now_ns() -> int:
+def now_ns() -> Monotonic:
     """The raw monotonic clock, which no time daemon steps or slews."""
-    return time.clock_gettime_ns(time.CLOCK_MONOTONIC_RAW)
+    return Monotonic(time.clock_gettime_ns(time.CLOCK_MONOTONIC_RAW))
 
 
 class Adapter(Protocol):

@@ -5,13 +5,14 @@ import secrets
 from escort_agent.adapters.leap_files import load_leap_table
 from escort_agent.config.schema import Config
 from escort_agent.core import Core
-from escort_agent.memory import Memory
-from escort_agent.parts import Context, Part
+from escort_agent.core.memory import Memory
+from escort_agent.model.context import Context, Part
+from escort_agent.model.moments import Monotonic
 
 
 def boot(
     config: Config,
-    now_ns: int,
+    now_ns: Monotonic,
     saved: bytes | None = None,
     seed: str | None = None,
     *,

@@ -11,8 +11,9 @@ from escort_agent.adapters.base import Emit, keep_open, now_ns
 from escort_agent.adapters.socketcand import open_socketcand
 from escort_agent.config.can import CanConfig
 from escort_agent.config.keys import split_address
-from escort_agent.events import CanFrame, Dropped, SendCan
-from escort_agent.units import MILLISECOND, SECOND
+from escort_agent.model.events import CanFrame, Dropped, SendCan
+from escort_agent.model.moments import Monotonic
+from escort_agent.model.units import MILLISECOND, SECOND
 from escort_agent.vehicle.signals import CanSignals
 
 # Reading on a timer makes a flooded bus cost little more than a quiet one. A frame's time is then
@@ -81,7 +82,7 @@ class CanBus:
             finally:
                 self._bus = None
 
-    def _deliver(self, frames: list[tuple[int, bool, bytes]], at_ns: int) -> None:
+    def _deliver(self, frames: list[tuple[int, bool, bytes]], at_ns: Monotonic) -> None:
         """Emit the newest frame of each signal from each sender, in their order on the bus."""
         indices: dict[tuple[str, int], list[int]] = {}
         for signal in self._signals.all:

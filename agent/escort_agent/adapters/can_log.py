@@ -8,16 +8,15 @@ from datetime import datetime
 from pathlib import Path
 
 from escort_agent.adapters.files import as_text, open_bytes
-from escort_agent.errors import UserError
-from escort_agent.events import CanFrame
-from escort_agent.units import SECOND
+from escort_agent.adapters.logged_frame import LoggedFrame
+from escort_agent.model.errors import UserError
+from escort_agent.model.events import CanFrame
+from escort_agent.model.moments import Monotonic
+from escort_agent.model.units import SECOND
 from escort_agent.vehicle.signals import CanSignals
 
 MAX_LINE = 4096
 _HEAD_LINES = 100
-
-LoggedFrame = tuple[CanFrame, object]
-"""A frame, and the log's name for the bus that it was on."""
 
 _BINARY_FORMATS = {b"LOGG": "blf", b"SQLite format 3": "db", b"MDF  ": "mf4", b"UnFinMF": "mf4"}
 _TEXT_FORMATS = {
@@ -97,7 +96,7 @@ def _lines(text: io.TextIOWrapper) -> Iterator[str]:
 
 def _check_times(path: Path, head: list[str]) -> None:
     mend = "Record it with `candump -l` or `candump -ta`"
-    times_ns = [frame.at_ns for frame, _ in _candump(head)]
+    times_ns = [int(frame.at_ns) for frame, _ in _candump(head)]
     if not times_ns and any(re.search(_FRAME, line, re.IGNORECASE) for line in head):
         raise UserError(f"the frames in {path} have no times. {mend}")
     steps_back = sum(later < earlier for earlier, later in itertools.pairwise(times_ns))
@@ -119,4 +118,4 @@ def _candump(lines: Iterable[str]) -> Iterator[LoggedFrame]:
                 at_ns += int(datetime.fromisoformat(f"{date}00").timestamp()) * SECOND
             except ValueError:
                 continue
-        yield CanFrame(at_ns, int(frame_id, 16), len(frame_id) > 3, data), bus
+        yield CanFrame(Monotonic(at_ns), int(frame_id, 16), len(frame_id) > 3, data), bus

@@ -12,9 +12,10 @@ from typing import TextIO, cast
 
 import can
 
-from escort_agent.adapters.can_log import LoggedFrame
-from escort_agent.errors import UserError
-from escort_agent.events import CanFrame
+from escort_agent.adapters.logged_frame import LoggedFrame
+from escort_agent.model.errors import UserError
+from escort_agent.model.events import CanFrame
+from escort_agent.model.moments import Monotonic
 
 _LAST_TIME_S = 2**33  # The year 2242: anything later is damage.
 
@@ -90,7 +91,7 @@ def _logged(messages: Iterable[can.Message]) -> Iterator[LoggedFrame]:
     for message in messages:
         whole = len(message.data) >= min(message.dlc, 8)
         if whole and not message.is_error_frame and 0 <= message.timestamp < _LAST_TIME_S:
-            at_ns = round(message.timestamp * 1e6) * 1000
+            at_ns = Monotonic(round(message.timestamp * 1e6) * 1000)
             data = bytes(message.data)
             frame = CanFrame(at_ns, message.arbitration_id, message.is_extended_id, data)
             yield frame, message.channel

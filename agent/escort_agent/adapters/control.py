@@ -16,9 +16,9 @@ from msgspec import Struct
 from escort_agent.adapters.base import Emit, keep_open, now_ns
 from escort_agent.config.escort import Length, OpenLimit, RoadLimit, Width
 from escort_agent.config.schema import Config
-from escort_agent.errors import UserError
-from escort_agent.events import Dropped, Reply, StartEscort, StopEscort
-from escort_agent.status import Status
+from escort_agent.model.errors import UserError
+from escort_agent.model.events import Dropped, Reply, StartEscort, StopEscort
+from escort_agent.model.status import Status
 
 T = TypeVar("T")
 

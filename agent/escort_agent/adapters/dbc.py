@@ -12,9 +12,9 @@ from pathlib import Path
 import msgspec
 
 from escort_agent.adapters.files import read_text
+from escort_agent.adapters.resources import shipped
 from escort_agent.config.can import SHIPPED_DBCS, CanConfig
-from escort_agent.errors import BadValue, UserError
-from escort_agent.resources import shipped
+from escort_agent.model.errors import BadValue, UserError
 from escort_agent.vehicle.signals import CanSignals
 
 MAX_BYTES = 8 << 20

@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import cast
 
-from escort_agent.errors import UserError
+from escort_agent.model.errors import UserError
 
 STANDARD_INPUT = Path("-")
 

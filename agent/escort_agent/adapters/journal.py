@@ -12,7 +12,7 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass
 
-from escort_agent.events import Note
+from escort_agent.model.events import Note
 
 LINES_A_MINUTE = 12
 MAX_LINE = 1000

@@ -6,9 +6,9 @@ from pathlib import Path
 import tzdata
 
 from escort_agent.adapters.files import read_text
-from escort_agent.errors import BadValue, UserError
+from escort_agent.model.errors import BadValue, UserError
+from escort_agent.model.leaps import LeapTable
 from escort_agent.timescale.leap_formats import parse_leap_table
-from escort_agent.timescale.leaps import LeapTable
 
 SYSTEM = Path("/usr/share/zoneinfo/leap-seconds.list")
 PACKAGED = Path(tzdata.__file__).parent / "zoneinfo" / "leapseconds"

@@ -8,9 +8,9 @@ from escort_agent.adapters.route_file import read_routes
 from escort_agent.adapters.udp import Udp
 from escort_agent.config.mesh import MeshConfig
 from escort_agent.config.schema import Config
-from escort_agent.errors import BadValue, UserError
 from escort_agent.mesh.channel import Mesh
 from escort_agent.mesh.routes import RouteMap
+from escort_agent.model.errors import BadValue, UserError
 
 SHORTEST_KEY = 16
 

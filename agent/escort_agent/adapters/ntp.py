@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from escort_agent.adapters.base import LONGEST_RETRY_S, Emit, now_ns
 from escort_agent.config.keys import split_address
 from escort_agent.config.sources import NTP_PORT, TimeConfig
-from escort_agent.events import Received, Send
+from escort_agent.model.events import Received, Send
 
 _RESOLVE_AGAIN_AFTER_UNANSWERED = 8
 

@@ -10,8 +10,8 @@ import can
 
 from escort_agent.adapters.socketcand import BUS_OFF
 from escort_agent.config.can import CanConfig
-from escort_agent.errors import BadValue
-from escort_agent.events import SendCan
+from escort_agent.model.errors import BadValue
+from escort_agent.model.events import SendCan
 from escort_agent.vehicle.signals import CanSignals
 
 # More than a saturated 1 Mbit/s bus carries between two reads.

@@ -9,8 +9,8 @@ from escort_agent.adapters.base import Emit, Transport, keep_open, now_ns
 from escort_agent.adapters.files import open_text
 from escort_agent.adapters.udp import Udp
 from escort_agent.config.v2x import MAX_STATION_ID, V2xConfig
-from escort_agent.errors import UserError
-from escort_agent.events import Received
+from escort_agent.model.errors import UserError
+from escort_agent.model.events import Received
 
 _POLL_S = 0.25
 _MAX_CHARACTERS = 256

@@ -14,8 +14,8 @@ import serial
 
 from escort_agent.adapters.base import Emit, keep_open, now_ns
 from escort_agent.config.sources import GnssConfig
-from escort_agent.events import Received
 from escort_agent.gnss.framing import Framer
+from escort_agent.model.events import Received
 
 BAUD_RATES = (115200, 9600, 38400, 4800, 460800, 230400, 57600, 19200, 921600)
 """The commonest first."""

@@ -9,10 +9,10 @@ import msgspec
 from msgspec import Meta, Struct
 
 from escort_agent.adapters.files import read_text
-from escort_agent.errors import UserError
 from escort_agent.mesh.lines import Road
 from escort_agent.mesh.messages import MAX_ROUTE_WAYPOINTS, Name, Point, Revision, RouteId
 from escort_agent.mesh.routes import MAX_ROUTES, MAX_SPACING_M, MAX_WAYPOINTS, Route, RouteMap
+from escort_agent.model.errors import UserError
 
 MAX_BYTES = 8 << 20
 

@@ -11,7 +11,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from escort_agent.config.can import CanConfig
-from escort_agent.events import SendCan
+from escort_agent.model.events import SendCan
 
 HANDSHAKE_S = 2.0
 BUS_OFF = 0x40  # CAN_ERR_BUSOFF in linux/can/error.h

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from escort_agent.adapters.base import Emit, now_ns
-from escort_agent.events import LinkChanged
+from escort_agent.model.events import LinkChanged
 
 NAME = "state.json"
 _MAX_BYTES = 4 << 20

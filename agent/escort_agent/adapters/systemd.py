@@ -6,7 +6,7 @@ import socket
 from collections.abc import Callable
 from contextlib import suppress
 
-from escort_agent.status import Status
+from escort_agent.model.status import Status
 
 _LONGEST_PERIOD_S = 1.0
 

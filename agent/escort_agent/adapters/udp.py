@@ -13,8 +13,9 @@ from contextlib import suppress
 from typing import Any, TypeAlias
 
 from escort_agent.adapters.base import Emit, keep_open, now_ns
-from escort_agent.events import Dropped, Link, LinkChanged, Received, Send
-from escort_agent.units import MILLISECOND, SECOND
+from escort_agent.model.events import Dropped, Link, LinkChanged, Received, Send
+from escort_agent.model.moments import Monotonic
+from escort_agent.model.units import MILLISECOND, SECOND
 
 Address: TypeAlias = tuple[str, int]
 
@@ -68,7 +69,7 @@ class Udp:
         self._socket: socket.socket | None = None
         self._resolved: dict[Address, Any] = {}
         self._missing = False
-        self._quiet_since_ns: int | None = None
+        self._quiet_since_ns: Monotonic | None = None
         """When the first datagram left that has met with no error."""
         self._second = 0
         self._heard: Counter[Any] = Counter()
@@ -158,7 +159,7 @@ class Udp:
         for why, count in refused.items():
             self._emit(Dropped(now_ns(), self._link, why, count))
 
-    def _refusal(self, sender: Any, at_ns: int) -> str | None:
+    def _refusal(self, sender: Any, at_ns: Monotonic) -> str | None:
         if self._sole_peer and all(sender[0] != peer[0] for peer in self._resolved.values()):
             return "wrong_sender"
         if at_ns // SECOND != self._second:

@@ -12,7 +12,7 @@ from escort_agent.config.schema import Config
 from escort_agent.doctor.access import check_access, check_http
 from escort_agent.doctor.checks import findings
 from escort_agent.doctor.trial import Evidence, try_out
-from escort_agent.errors import UserError
+from escort_agent.model.errors import UserError
 
 _COLOURS = {"ok": "green", "warn": "yellow", "FAIL": "red"}
 

@@ -12,10 +12,10 @@ from escort_agent.adapters.journal import printable
 from escort_agent.cli.options import Command, with_config
 from escort_agent.config.catalog import allowed, catalog
 from escort_agent.config.schema import Config
-from escort_agent.errors import UserError
-from escort_agent.escort.status import EscortStatus
-from escort_agent.status import Alarm, Status
-from escort_agent.units import KMH_MPS
+from escort_agent.model.errors import UserError
+from escort_agent.model.escort_status import EscortStatus
+from escort_agent.model.status import Alarm, Status
+from escort_agent.model.units import KMH_MPS
 
 POLL_S = 0.2
 WAIT_S = 60

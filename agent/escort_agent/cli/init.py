@@ -9,10 +9,10 @@ from typing import Any
 import click
 import msgspec
 
+from escort_agent.adapters.config_file import apply_override, blaming, config_from
 from escort_agent.cli.options import SYSTEM_CONFIG, config_options
 from escort_agent.config.catalog import Key, allowed, catalog
-from escort_agent.config.load import apply_override, blaming, config_from
-from escort_agent.errors import UserError
+from escort_agent.model.errors import UserError
 
 _OPTIONAL = ("can", "v2x", "mesh", "mpai")
 _HEAD = """\

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from escort_agent.errors import UserError
+from escort_agent.model.errors import UserError
 
 COMMANDS = ("run", "replay", "init", "doctor", "status", "escort", "validate")
 

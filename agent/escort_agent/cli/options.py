@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from escort_agent.config.load import blaming, load_config
+from escort_agent.adapters.config_file import blaming, load_config
 
 SYSTEM_CONFIG = Path("/etc/escort-agent/config.toml")
 

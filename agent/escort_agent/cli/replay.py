@@ -14,14 +14,14 @@ import click
 from escort_agent.cli.options import with_config
 from escort_agent.config.schema import Config
 from escort_agent.core import Core
-from escort_agent.errors import ConfigError, UserError
-from escort_agent.events import Action, Note, Send
 from escort_agent.gnss.diagnosis import why_no_epochs
-from escort_agent.log_replay import LogReplay
-from escort_agent.reasons import Reason
+from escort_agent.model.errors import ConfigError, UserError
+from escort_agent.model.events import Action, Note, Send
+from escort_agent.model.leaps import day_of
+from escort_agent.model.reasons import Reason
+from escort_agent.model.units import ns
+from escort_agent.recording.log_replay import LogReplay
 from escort_agent.recording.replay import is_recording, replay_recording
-from escort_agent.timescale.leaps import day_of
-from escort_agent.units import ns
 
 _PROGRESS_FROM_BYTES = 4 << 20
 _FILE = click.Path(path_type=Path, allow_dash=True)

@@ -14,8 +14,8 @@ from escort_agent.adapters.control import fetch_status
 from escort_agent.cli.options import with_config
 from escort_agent.cli.status_view import lost_view, status_view
 from escort_agent.config.schema import Config
-from escort_agent.errors import UserError
-from escort_agent.status import Status
+from escort_agent.model.errors import UserError
+from escort_agent.model.status import Status
 
 # Together under 2 s: the longest that a frozen agent's last status stays on the screen.
 REFRESH_S = 0.5

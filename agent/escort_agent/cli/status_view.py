@@ -13,11 +13,11 @@ from rich.table import Table
 from rich.text import Text
 
 from escort_agent.adapters.journal import printable
-from escort_agent.escort.status import EscortStatus
-from escort_agent.mesh.status import MeshStatus
-from escort_agent.reasons import Reason
-from escort_agent.status import Alarm, Status, TimeStatus
-from escort_agent.units import KMH_MPS
+from escort_agent.model.escort_status import EscortStatus
+from escort_agent.model.mesh_status import MeshStatus
+from escort_agent.model.reasons import Reason
+from escort_agent.model.status import Alarm, Status, TimeStatus
+from escort_agent.model.units import KMH_MPS
 
 Row: TypeAlias = tuple[str, str, str]
 """A label, a value and the value's style."""

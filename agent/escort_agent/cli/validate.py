@@ -9,9 +9,9 @@ from escort_agent.adapters.files import STANDARD_INPUT, open_text
 from escort_agent.adapters.leap_files import load_leap_table
 from escort_agent.cli.options import with_config
 from escort_agent.config.schema import Config
-from escort_agent.errors import UserError
 from escort_agent.escort.capture import find_messages
 from escort_agent.escort.conformance import Judge
+from escort_agent.model.errors import UserError
 
 MAX_SHOWN = 100
 

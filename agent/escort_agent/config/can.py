@@ -4,7 +4,7 @@ import re
 from typing import Annotated
 
 from escort_agent.config.keys import Section, key, path_key
-from escort_agent.errors import BadValue
+from escort_agent.model.errors import BadValue
 
 SHIPPED_DBCS = ("j1939", "obd2")
 

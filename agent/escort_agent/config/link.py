@@ -9,7 +9,7 @@ from typing import Annotated, ClassVar, NamedTuple
 from urllib.parse import unquote, urlsplit
 
 from escort_agent.config.keys import Section, key, path_key, split_address
-from escort_agent.errors import BadValue
+from escort_agent.model.errors import BadValue
 
 _PORTS = {"ws": 80, "wss": 443, "mqtt": 1883, "mqtts": 8883}
 _TLS_KEYS = ("ca_file", "cert_file", "key_file", "key_credential")

@@ -4,7 +4,7 @@ import re
 from typing import Annotated
 
 from escort_agent.config.keys import Section, key, path_key, split_address
-from escort_agent.errors import BadValue
+from escort_agent.model.errors import BadValue
 
 MAX_NEIGHBOURS = 256
 MAX_INT64 = 2**63 - 1

@@ -12,7 +12,7 @@ from escort_agent.config.mpai import MpaiConfig
 from escort_agent.config.recorder import RecorderConfig
 from escort_agent.config.sources import FusionConfig, GnssConfig, TimeConfig, VehicleConfig
 from escort_agent.config.v2x import V2xConfig
-from escort_agent.errors import BadValue
+from escort_agent.model.errors import BadValue
 
 
 class HttpConfig(Section, frozen=True):

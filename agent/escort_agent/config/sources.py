@@ -4,7 +4,7 @@ from datetime import date
 from typing import Annotated, Literal
 
 from escort_agent.config.keys import Section, key, path_key, split_address, uuid_key
-from escort_agent.errors import BadValue
+from escort_agent.model.errors import BadValue
 
 NTP_PORT = 123
 _RECEIVER_PORTS = {"socket": None, "gpsd": 2947}

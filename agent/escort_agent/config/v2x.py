@@ -3,7 +3,7 @@
 from typing import Annotated, Literal, TypeAlias
 
 from escort_agent.config.keys import Section, key, path_key, split_address
-from escort_agent.errors import BadValue
+from escort_agent.model.errors import BadValue
 
 Format: TypeAlias = Literal["cam", "btp", "geonet", "cohda", "json"]
 Role: TypeAlias = Literal[

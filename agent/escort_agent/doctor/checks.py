@@ -6,9 +6,9 @@ from escort_agent.config.schema import Config
 from escort_agent.doctor.finding import Finding
 from escort_agent.doctor.trial import Evidence
 from escort_agent.gnss.diagnosis import why_no_epochs
-from escort_agent.reasons import Reason
-from escort_agent.status import Degradation, Status
-from escort_agent.timescale.leaps import date_of
+from escort_agent.model.leaps import date_of
+from escort_agent.model.reasons import Reason
+from escort_agent.model.status import Degradation, Status
 from escort_agent.timescale.ntp_packet import Verdict
 
 _WANTED = (

@@ -14,8 +14,17 @@ from escort_agent.adapters.receiver import Receiver
 from escort_agent.config.link import LinkConfig
 from escort_agent.config.schema import Config
 from escort_agent.config.sources import GnssConfig
-from escort_agent.events import Event, HostClock, Link, LinkChanged, Received, Send, SendCan, Tick
-from escort_agent.status import Status
+from escort_agent.model.events import (
+    Event,
+    HostClock,
+    Link,
+    LinkChanged,
+    Received,
+    Send,
+    SendCan,
+    Tick,
+)
+from escort_agent.model.status import Status
 
 # Long enough for sentences that come every other second, and for a link's first time-out.
 _SHORTEST_S, _LONGEST_S = 2.5, 6.0

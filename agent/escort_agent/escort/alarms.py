@@ -4,17 +4,18 @@ from collections.abc import Sequence
 
 from msgspec import Struct
 
-from escort_agent.parts import Context
-from escort_agent.state import VehicleState
-from escort_agent.status import Alarm
-from escort_agent.units import SECOND
+from escort_agent.model.context import Context
+from escort_agent.model.moments import Monotonic
+from escort_agent.model.status import Alarm
+from escort_agent.model.units import SECOND
+from escort_agent.model.vehicle_state import VehicleState
 
 HOLD_NS = 2 * SECOND  # Long enough to be seen, and to stop flicker at the limit.
 MOVING_MPS = 0.2  # Above a standing receiver's speed noise: reverse gear alone is no alarm.
 
 
 class DrivingAlarms(Struct):
-    last_true_ns: dict[Alarm, int] = {}
+    last_true_ns: dict[Alarm, Monotonic] = {}
 
     def watch(
         self, state: VehicleState, limits_mps: Sequence[tuple[float, float]], context: Context
@@ -36,7 +37,7 @@ class DrivingAlarms(Struct):
                 del self.last_true_ns[alarm]
                 context.note("info", "alarm", f"alarm {alarm} is over")
 
-    def raised(self, now_ns: int) -> list[Alarm]:
+    def raised(self, now_ns: Monotonic) -> list[Alarm]:
         alarms = [alarm for alarm, at_ns in self.last_true_ns.items() if now_ns - at_ns < HOLD_NS]
         if Alarm.OVERSPEED in alarms and Alarm.SPEED_WARNING in alarms:
             alarms.remove(Alarm.SPEED_WARNING)

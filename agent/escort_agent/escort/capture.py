@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from typing import TextIO
 
-from escort_agent.inbound import MAX_BYTES
+from escort_agent.model.inbound import MAX_BYTES
 
 CHUNK = 1 << 16
 

@@ -3,9 +3,9 @@
 from escort_agent.config.escort import EscortConfig
 from escort_agent.escort.escort import Escort, Terms
 from escort_agent.escort.roster import MAX_ESCORTS, Roster
-from escort_agent.events import Reply, StartEscort, StopEscort
-from escort_agent.parts import Context
-from escort_agent.reasons import Reason
+from escort_agent.model.context import Context
+from escort_agent.model.events import Reply, StartEscort, StopEscort
+from escort_agent.model.reasons import Reason
 
 
 def start(command: StartEscort, roster: Roster, config: EscortConfig, context: Context) -> Reply:
@@ -53,7 +53,7 @@ def _running(roster: Roster) -> list[Escort]:
 
 
 def _accept(request: int, text: str, escort: Escort, context: Context) -> Reply:
-    context.must_save = True
+    context.save_soon()
     if "fms" not in context.links_up:
         text += ". The link to the FMS is down, and the request goes when it is back"
     return Reply(request, True, text, escort.id)

@@ -8,10 +8,11 @@ from typing import Any, Literal, TypeAlias
 import msgspec
 from msgspec import Struct
 
-from escort_agent import inbound
 from escort_agent.escort.profile import MESSAGES, UPDATE
-from escort_agent.timescale.leaps import Instant, LeapTable, day_of, ends_month
-from escort_agent.units import MILLISECOND, SECOND
+from escort_agent.model import inbound
+from escort_agent.model.leaps import LeapTable, day_of, ends_month
+from escort_agent.model.moments import Instant
+from escort_agent.model.units import MILLISECOND, SECOND
 
 TOLERANCE_NS = 100 * MILLISECOND  # The specification's, around 1 s.
 SILENCE_NS = 2 * SECOND - TOLERANCE_NS  # From here on an update was left out, and not merely late.

@@ -15,9 +15,9 @@ from collections.abc import Iterable, Mapping
 from msgspec import Struct, field, structs
 
 from escort_agent.escort.messages import Positive, Uuid
-from escort_agent.escort.status import Answer, EscortStatus, Phase, TruckStatus
-from escort_agent.timescale.leaps import Instant
-from escort_agent.units import SECOND
+from escort_agent.model.escort_status import Answer, EscortStatus, Phase, TruckStatus
+from escort_agent.model.moments import Instant, Monotonic
+from escort_agent.model.units import SECOND
 
 MAX_TRUCKS = 1000  # Several times the largest autonomous fleet on one site.
 MAX_TEXT = 100
@@ -91,7 +91,7 @@ class Escort(Struct, kw_only=True):
     """The FMS is known to have the current request."""
     was_active: bool = False
     """The FMS counts it as active from then on, whatever single trucks say later."""
-    delete_ns: int | None = None
+    delete_ns: Monotonic | None = None
 
     @property
     def phase(self) -> Phase:

@@ -4,19 +4,20 @@ from typing import TypeAlias
 
 from msgspec import field, structs
 
-from escort_agent import inbound
 from escort_agent.config.escort import EscortConfig
 from escort_agent.config.schema import Config
 from escort_agent.escort import commands, messages, requests
 from escort_agent.escort.alarms import DrivingAlarms
 from escort_agent.escort.escort import Escort, Terms
 from escort_agent.escort.roster import Roster
-from escort_agent.escort.status import EscortStatus
-from escort_agent.events import Event, LinkChanged, Received, StartEscort, StopEscort
-from escort_agent.parts import Context, Part, Zone
-from escort_agent.state import VehicleState
-from escort_agent.status import Alarm, Status
-from escort_agent.units import ns
+from escort_agent.model import inbound
+from escort_agent.model.context import Context, Part, Zone
+from escort_agent.model.escort_status import EscortStatus
+from escort_agent.model.events import Event, LinkChanged, Received, StartEscort, StopEscort
+from escort_agent.model.moments import LONG_AGO, Monotonic
+from escort_agent.model.status import Alarm, Status
+from escort_agent.model.units import ns
+from escort_agent.model.vehicle_state import VehicleState
 
 SavedEscorts: TypeAlias = Roster
 """The lifecycle's share of the state file: the roster, with every confirmation voided."""
@@ -29,7 +30,7 @@ class Lifecycle(Part, kw_only=True):
     ended: EscortStatus = field(default_factory=EscortStatus)
     """Shown while no escort runs."""
     logged: dict[str, str] = field(default_factory=dict)
-    repeat_ns: int = 0
+    repeat_ns: Monotonic = LONG_AGO
     """No request is sent again before this; 0 when one may go at once."""
     settled: bool = False
 
@@ -63,17 +64,18 @@ class Lifecycle(Part, kw_only=True):
                     return
                 before = self.saved()
                 self.roster.receive(message, context)
-                context.must_save |= self.saved() != before
+                if self.saved() != before:
+                    context.save_soon()
             case LinkChanged(link="fms"):
                 if not event.up:
                     self.roster.doubt()
-                    self.repeat_ns = 0
+                    self.repeat_ns = LONG_AGO
             case StartEscort():
                 context.emit(commands.start(event, self.roster, self.config, context))
-                self.repeat_ns = 0
+                self.repeat_ns = LONG_AGO
             case StopEscort():
                 context.emit(commands.stop(event, self.roster, self.config, context))
-                self.repeat_ns = 0
+                self.repeat_ns = LONG_AGO
             case _:
                 return
         self._settle(context)
@@ -86,9 +88,9 @@ class Lifecycle(Part, kw_only=True):
     def on_tick(self, context: Context) -> None:
         self._settle(context)
 
-    def wake_ns(self) -> int | None:
+    def wake_ns(self) -> Monotonic | None:
         if not self.settled:
-            return 0
+            return LONG_AGO
         times = [e.delete_ns for e in self.roster.escorts.values() if e.delete_ns is not None]
         return min([*times, self.repeat_ns] if self.repeat_ns else times, default=None)
 
@@ -149,7 +151,7 @@ class Lifecycle(Part, kw_only=True):
         )
         self.roster.delete(escort)
         self.logged.pop(escort.id, None)
-        context.must_save = True
+        context.save_soon()
         text = f"escort {escort.id} is Deleted: {detail}"
         context.note("info" if released else "warning", "escort", text)
 
@@ -166,7 +168,7 @@ class Lifecycle(Part, kw_only=True):
         """Each request is written afresh, so that none carries an old position."""
         if context.now_ns < self.repeat_ns:
             return
-        self.repeat_ns = 0
+        self.repeat_ns = LONG_AGO
         if "fms" not in context.links_up or context.time is None:
             return
         vehicle = self.roster.equipment_id
@@ -180,5 +182,5 @@ class Lifecycle(Part, kw_only=True):
                 if escort.terms and not escort.stopping
             ]
         if sends:
-            context.actions += sends
+            context.emit(*sends)
             self.repeat_ns = context.now_ns + ns(self.config.repeat_seconds)

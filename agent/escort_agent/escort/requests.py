@@ -4,9 +4,9 @@ import msgspec
 
 from escort_agent.escort.escort import Terms
 from escort_agent.escort.update import message, update_payload
-from escort_agent.events import Send
-from escort_agent.parts import Context
-from escort_agent.state import VehicleState
+from escort_agent.model.context import Context
+from escort_agent.model.events import Send
+from escort_agent.model.vehicle_state import VehicleState
 
 
 def activation(

@@ -6,8 +6,8 @@ from msgspec import Struct, structs
 
 from escort_agent.escort import messages
 from escort_agent.escort.escort import MAX_TEXT, MAX_TRUCKS, Escort, Terms, Truck
-from escort_agent.parts import Context
-from escort_agent.timescale.leaps import Instant
+from escort_agent.model.context import Context
+from escort_agent.model.moments import Instant
 
 MAX_ESCORTS = 8  # Two overlap while one replaces another; more is a fault at the FMS.
 MAX_DELETED = 256  # Weeks of escorts, where a duplicate is late by minutes.

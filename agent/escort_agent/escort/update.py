@@ -4,8 +4,8 @@ The text is put together directly, because the specification fixes the number of
 JSON library would drop trailing zeros. Every string in it is a checked UUID, a time or a number.
 """
 
-from escort_agent.parts import Context
-from escort_agent.state import VehicleState
+from escort_agent.model.context import Context
+from escort_agent.model.vehicle_state import VehicleState
 
 _SMALLEST_SIGMA = 0.001
 

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from escort_agent.gnss.epoch import NO_SIGMAS, Fix, Sigmas
-from escort_agent.state import Quality
+from escort_agent.model.vehicle_state import Quality
 
 # Per axis at a dilution of precision of 1. These are the cautious end of makers' data sheets.
 _RANGE_SIGMA_M = {

@@ -5,12 +5,12 @@ import math
 from msgspec import Struct
 from msgspec.structs import replace
 
-from escort_agent import geo
 from escort_agent.fusion.gyro import Gyro
 from escort_agent.fusion.heading import TURNING_RADIUS_M
 from escort_agent.fusion.speed import Speed
-from escort_agent.state import UNKNOWN_HEADING_SIGMA_DEG, Quality, VehicleState
-from escort_agent.units import SECOND
+from escort_agent.model import geo
+from escort_agent.model.units import SECOND
+from escort_agent.model.vehicle_state import UNKNOWN_HEADING_SIGMA_DEG, Quality, VehicleState
 from escort_agent.vehicle.wheels import WheelReading
 
 _HARDEST_CORNER_MPS2 = 3.0

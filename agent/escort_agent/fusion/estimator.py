@@ -5,7 +5,6 @@ import math
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from escort_agent import geo
 from escort_agent.config.sources import FusionConfig, GnssConfig
 from escort_agent.fusion.accuracy import position_sigmas
 from escort_agent.fusion.coast import Coast
@@ -14,10 +13,11 @@ from escort_agent.fusion.heading import Angle, HeadingFilter
 from escort_agent.fusion.speed import DOPPLER_SIGMA_MPS, Speed, SpeedFilter
 from escort_agent.fusion.track import Chord, Point, Track
 from escort_agent.gnss.epoch import Fix
-from escort_agent.reasons import Reason
-from escort_agent.state import UNKNOWN_HEADING_SIGMA_DEG, Quality, VehicleState
-from escort_agent.timescale.leaps import Instant
-from escort_agent.units import MILLISECOND, SECOND, ns
+from escort_agent.model import geo
+from escort_agent.model.moments import Instant, Monotonic, offset_between, to_monotonic
+from escort_agent.model.reasons import Reason
+from escort_agent.model.units import MILLISECOND, SECOND, ns
+from escort_agent.model.vehicle_state import UNKNOWN_HEADING_SIGMA_DEG, Quality, VehicleState
 from escort_agent.vehicle.wheels import WheelReading, Wheels
 
 _ANTENNAS_SIGMA_DEG = 0.4  # a baseline of about a metre
@@ -42,17 +42,17 @@ class Estimator(Struct):
     track: Track = field(default_factory=Track)
     gyro: Gyro = field(default_factory=Gyro)
     quality: Quality | None = None
-    quality_since: Instant = 0
+    quality_since: Instant = Instant(0)
     coast: Coast | None = None
     """From the last fix, if the vehicle may coast from it."""
     monotonic_minus_tai_ns: int = 0
 
     def on_fix(
-        self, time: Instant, measured_ns: int, fix: Fix, wheels: Wheels | None
+        self, time: Instant, measured_ns: Monotonic, fix: Fix, wheels: Wheels | None
     ) -> VehicleState | Reason:
         """`measured_ns` is `time` on the monotonic clock, by which the wheels are read."""
         if fix.quality is not self.quality:
-            self.quality, self.quality_since = fix.quality, time if self.quality else 0
+            self.quality, self.quality_since = fix.quality, time if self.quality else Instant(0)
         sigmas = position_sigmas(fix, time - self.quality_since > _STEADY_QUALITY_NS)
         point = Point(
             time,
@@ -98,7 +98,7 @@ class Estimator(Struct):
         )
         may_coast = self.config.coast_seconds and self.speed.wheels_proven and state.heading_known
         self.coast = Coast(state, state, wheel.age_ns / SECOND) if may_coast and wheel else None
-        self.monotonic_minus_tai_ns = measured_ns - time
+        self.monotonic_minus_tai_ns = -offset_between(time, measured_ns)
         return state if self.config.accuracy_model else _only_stated_sigmas(state, fix)
 
     def coast_to(self, time: Instant, wheels: Wheels) -> VehicleState | None:
@@ -108,7 +108,7 @@ class Estimator(Struct):
             return None
         while (reached := coast.state.time) < time:
             step_ns = min(_COAST_STEP_NS, time - reached)
-            wheel = wheels.at(reached + step_ns + self.monotonic_minus_tai_ns)
+            wheel = wheels.at(to_monotonic(reached + step_ns, -self.monotonic_minus_tai_ns))
             if wheel is None:
                 return None
             speed = self.speed.coast(reached + step_ns, wheel)
@@ -124,7 +124,7 @@ class Estimator(Struct):
     def _speed(
         self,
         time: Instant,
-        measured_ns: int,
+        measured_ns: Monotonic,
         fix: Fix,
         wheel: WheelReading | None,
         wheels: Wheels | None,

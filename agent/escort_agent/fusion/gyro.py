@@ -4,10 +4,10 @@ import math
 
 from msgspec import Struct
 
-from escort_agent import geo
 from escort_agent.fusion.heading import Angle
-from escort_agent.timescale.leaps import Instant
-from escort_agent.units import SECOND
+from escort_agent.model import geo
+from escort_agent.model.moments import Instant
+from escort_agent.model.units import SECOND
 
 _FIRST_BIAS_SIGMA_DPS = 0.6  # a stability-control sensor, uncalibrated
 _BIAS_WANDER_DPS_PER_ROOT_S = 0.005

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
-from escort_agent import geo
 from escort_agent.fusion.speed import Speed
 from escort_agent.fusion.track import LOST_NS, Point
-from escort_agent.state import UNKNOWN_HEADING_SIGMA_DEG
-from escort_agent.timescale.leaps import Instant
-from escort_agent.units import SECOND
+from escort_agent.model import geo
+from escort_agent.model.moments import Instant
+from escort_agent.model.units import SECOND
+from escort_agent.model.vehicle_state import UNKNOWN_HEADING_SIGMA_DEG
 
 TURNING_RADIUS_M = 6.0  # a utility vehicle on full lock
 _CREEPING_MPS = 0.2
@@ -41,7 +41,7 @@ class Held(Struct, frozen=True, gc=False):
 
 class HeadingFilter(Struct):
     held: Held | None = None
-    time: Instant = 0
+    time: Instant = Instant(0)
     reversing: bool = False
     credit_m: float = 0.0
     """How much further the vehicle has gone forward than backward."""

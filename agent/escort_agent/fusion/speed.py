@@ -6,8 +6,8 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from escort_agent.fusion.track import LOST_NS, TYPICAL_ACCELERATION_MPS2, Chord
-from escort_agent.timescale.leaps import Instant
-from escort_agent.units import SECOND
+from escort_agent.model.moments import Instant
+from escort_agent.model.units import SECOND
 from escort_agent.vehicle.wheels import WheelReading
 
 DOPPLER_SIGMA_MPS = 0.06  # data sheets give 0.03 to 0.05 in the open
@@ -35,7 +35,7 @@ class SpeedFilter(Struct):
     """They agreed with GNSS when the vehicle last moved, and have not disagreed since."""
     contradicted_since: Instant | None = None
     slipping: bool = False
-    time: Instant = 0
+    time: Instant = Instant(0)
     last_mps: float = 0.0
     acceleration_mps2: float = 0.0
 

@@ -4,10 +4,10 @@ import math
 
 from msgspec import Struct
 
-from escort_agent import geo
-from escort_agent.reasons import Reason
-from escort_agent.timescale.leaps import Instant
-from escort_agent.units import MILLISECOND, SECOND
+from escort_agent.model import geo
+from escort_agent.model.moments import Instant
+from escort_agent.model.reasons import Reason
+from escort_agent.model.units import MILLISECOND, SECOND
 
 _MAX_ACCELERATION_MPS2 = 8.0  # hard braking on dry bitumen
 _MAX_UNSTATED_SPEED_MPS = 60.0
@@ -99,7 +99,7 @@ class Track(Struct):
     points: list[Point] = []
     rival: list[Point] = []
     """Fixes that follow each other, but not the track."""
-    rival_since: Instant = 0
+    rival_since: Instant = Instant(0)
 
     def admit(self, new: Point) -> Reason | None:
         """Extend the track, or say why not."""

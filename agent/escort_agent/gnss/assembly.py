@@ -16,7 +16,8 @@ from escort_agent.gnss.framing import Framer
 from escort_agent.gnss.geometry import Geometry, read_geometry
 from escort_agent.gnss.rhythm import Rhythm
 from escort_agent.gnss.sentences import POSITION_KINDS, Sentence, sentence
-from escort_agent.units import DAY, MILLISECOND, SECOND
+from escort_agent.model.moments import LONG_AGO, Monotonic
+from escort_agent.model.units import DAY, MILLISECOND, SECOND
 
 _MAX_WAITING = 64
 _GEOMETRY_LIFE_NS = 10 * SECOND  # SiRF receivers send GSA every fifth second
@@ -35,7 +36,7 @@ def _apart_ns(a: int | None, b: int | None) -> int:
 
 
 class Cycle(Struct):
-    at_ns: int
+    at_ns: Monotonic
     of_day_ns: int | None
     own: dict[str, Sentence] = {}
     """The best sentence of each kind that describes this epoch."""
@@ -43,7 +44,7 @@ class Cycle(Struct):
     sources: set[str] = set()
     """The talker and kind of each position sentence."""
     doubled: bool = False
-    last_ns: int = 0
+    last_ns: Monotonic = LONG_AGO
     reported: bool = False
     gsas_reported: int = 0
 
@@ -81,7 +82,7 @@ class Assembler(Struct):
     cycle: Cycle | None = None
     waiting: list[Sentence] = []
     """Sentences since the last position sentence, whose cycle is not settled yet."""
-    deadline_ns: int | None = None
+    deadline_ns: Monotonic | None = None
     """When to report an epoch that is still incomplete."""
     leading_kinds: set[str] = set()
     """The untimed kinds that a file began with."""
@@ -93,7 +94,7 @@ class Assembler(Struct):
     latest: dict[str, Sentence] = {}
     """The newest sentence of each kind, whichever epoch it is of."""
 
-    def feed(self, data: bytes, at_ns: int = 0) -> list[Epoch]:
+    def feed(self, data: bytes, at_ns: Monotonic = LONG_AGO) -> list[Epoch]:
         epochs: list[Epoch] = []
         for body in self.framer.feed(data):
             new = sentence(body, at_ns)
@@ -147,11 +148,11 @@ class Assembler(Struct):
                 self.doubles = ended.doubled
             self.cycle = cycle
             patience_ns = self.rhythm.patience_ns(new.of_day_ns) if self.live else None
-            self.deadline_ns = patience_ns and new.at_ns + patience_ns
+            self.deadline_ns = new.at_ns + patience_ns if patience_ns else None
         cycle.sources.add(source)
         cycle.add(new)
 
-    def _starts_over(self, cycle: Cycle, source: str, at_ns: int) -> bool:
+    def _starts_over(self, cycle: Cycle, source: str, at_ns: Monotonic) -> bool:
         """Whether a sentence that comes again with the same time belongs to a new epoch."""
         if source not in cycle.sources:
             return False
@@ -163,7 +164,7 @@ class Assembler(Struct):
     def _share_out(self, waiting: list[Sentence], ended: Cycle | None, begun: Cycle) -> None:
         if ended is None:
             self.leading_kinds = {item.kind for item in waiting} & _UNTIMED
-        last_ns = ended.last_ns if ended else 0
+        last_ns = ended.last_ns if ended else LONG_AGO
         for item in waiting:
             if ended is None:
                 leads = not self.live or begun.at_ns - item.at_ns < SECOND // 2

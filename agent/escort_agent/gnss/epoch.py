@@ -4,9 +4,10 @@ from typing import TypeAlias
 
 from msgspec import Struct
 
-from escort_agent.reasons import Reason
-from escort_agent.state import Quality
-from escort_agent.timescale.leaps import Day
+from escort_agent.model.leaps import Day
+from escort_agent.model.moments import Monotonic
+from escort_agent.model.reasons import Reason
+from escort_agent.model.vehicle_state import Quality
 
 Sigmas: TypeAlias = tuple[float | None, float | None, float | None]
 """North, east and up, in metres."""
@@ -37,7 +38,7 @@ class Fix(Struct, gc=False):
 
 
 class Epoch(Struct, gc=False):
-    at_ns: int
+    at_ns: Monotonic
     """When its first position sentence arrived."""
     of_day_ns: int | None
     """As the receiver spells it, which near a leap second need not be the truth."""

@@ -16,10 +16,10 @@ from escort_agent.gnss.sentences import (
     positive,
     reader,
 )
-from escort_agent.reasons import Reason
-from escort_agent.state import Quality
-from escort_agent.timescale.leaps import Day
-from escort_agent.units import DAY, KMH_MPS, KNOT_MPS
+from escort_agent.model.leaps import Day
+from escort_agent.model.reasons import Reason
+from escort_agent.model.units import DAY, KMH_MPS, KNOT_MPS
+from escort_agent.model.vehicle_state import Quality
 
 MAX_SPEED_MPS = 100.0
 _HEIGHT_RANGE_M = (-5000.0, 20_000.0)

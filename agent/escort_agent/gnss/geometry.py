@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from escort_agent.gnss.epoch import Fix
 from escort_agent.gnss.sentences import Sentence, positive, reader
-from escort_agent.reasons import Reason
+from escort_agent.model.reasons import Reason
 
 _gsa = reader("GSA", "mode_fix_type vdop")
 _gsa_satellites = reader("GSA", " ".join(f"sv_id{slot:02}" for slot in range(1, 13)))

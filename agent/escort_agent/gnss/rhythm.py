@@ -2,7 +2,7 @@
 
 from msgspec import Struct
 
-from escort_agent.units import MILLISECOND, SECOND
+from escort_agent.model.units import MILLISECOND, SECOND
 
 _SLOT_NS = 50 * MILLISECOND  # one epoch at 20 Hz
 _REMEMBERED = 4

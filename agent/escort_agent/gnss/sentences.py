@@ -15,8 +15,9 @@ import pynmea2
 from msgspec import Struct
 from pynmea2.types.proprietary import ash, tnl, ubx
 
-from escort_agent.timescale.leaps import Day, day_of
-from escort_agent.units import SECOND
+from escort_agent.model.leaps import Day, day_of
+from escort_agent.model.moments import Monotonic
+from escort_agent.model.units import SECOND
 
 _LAYOUTS: dict[str, Mapping[str, int]] = {
     **{
@@ -41,7 +42,7 @@ class Sentence(Struct, array_like=True, gc=False):
     kind: str
     """GGA, RMC and so on; PASHR; PTNL for PTNL,AVR; PUBX for PUBX,00."""
     body: str
-    at_ns: int
+    at_ns: Monotonic
     of_day_ns: int | None
     """Its own time of day, if it has a valid one."""
 
@@ -49,7 +50,7 @@ class Sentence(Struct, array_like=True, gc=False):
 ByKind: TypeAlias = Mapping[str, Sentence]
 
 
-def sentence(body: str, at_ns: int) -> Sentence:
+def sentence(body: str, at_ns: Monotonic) -> Sentence:
     kind = body.partition(",")[0] if body[0] == "P" else body[2:5]
     index = _TIME_INDEX[kind]
     if index is None:

@@ -7,20 +7,20 @@ from msgspec.structs import asdict
 
 from escort_agent.config.mesh import MeshConfig
 from escort_agent.config.schema import Config
-from escort_agent.events import Event, Received, Send
 from escort_agent.mesh.gossip import Gossip
 from escort_agent.mesh.messages import LocationAwareness, Poll, PollReply, RouteUpdate
 from escort_agent.mesh.neighbour import Neighbour, precedence
 from escort_agent.mesh.own import Own
 from escort_agent.mesh.routes import RouteMap
-from escort_agent.mesh.status import Advice, MeshStatus, NeighbourStatus
 from escort_agent.mesh.table import Table
 from escort_agent.mesh.wire import Wire
-from escort_agent.parts import Context, Part
-from escort_agent.state import VehicleState
-from escort_agent.status import Status
-from escort_agent.timescale.leaps import Instant
-from escort_agent.units import MILLISECOND
+from escort_agent.model.context import Context, Part
+from escort_agent.model.events import Event, Received, Send
+from escort_agent.model.mesh_status import Advice, MeshStatus, NeighbourStatus
+from escort_agent.model.moments import Instant, Monotonic
+from escort_agent.model.status import Status
+from escort_agent.model.units import MILLISECOND
+from escort_agent.model.vehicle_state import VehicleState
 
 # A second, less a little for receivers whose epochs are not exactly regular.
 _BROADCAST_NS = 980 * MILLISECOND
@@ -37,9 +37,9 @@ class Mesh(Part):
     gossip: Gossip
     latest: LocationAwareness | None = None
     """This vehicle's packet, as last built."""
-    latest_time: Instant = 0
-    broadcast_time: Instant = 0
-    tick_ns: int | None = None
+    latest_time: Instant = Instant(0)
+    broadcast_time: Instant = Instant(0)
+    tick_ns: Monotonic | None = None
     advised: Advice = "clear"
 
     @classmethod
@@ -74,7 +74,7 @@ class Mesh(Part):
                 else:
                     context.drop("mesh", "table_full")
 
-    def wake_ns(self) -> int | None:
+    def wake_ns(self) -> Monotonic | None:
         return self.tick_ns
 
     def on_tick(self, context: Context) -> None:

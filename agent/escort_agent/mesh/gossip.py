@@ -6,14 +6,15 @@ from msgspec import Raw
 from msgspec.structs import replace
 
 from escort_agent.config.mesh import MeshConfig
-from escort_agent.events import Send
 from escort_agent.mesh.lines import Plane, Road
 from escort_agent.mesh.messages import MAX_BLOCKAGES, Blockage, LocationAwareness, RouteUpdate
 from escort_agent.mesh.neighbour import Neighbour
 from escort_agent.mesh.routes import Route, RouteMap, route_id_in
 from escort_agent.mesh.wire import Wire
-from escort_agent.parts import Context
-from escort_agent.units import ns
+from escort_agent.model.context import Context
+from escort_agent.model.events import Send
+from escort_agent.model.moments import LONG_AGO, Monotonic
+from escort_agent.model.units import ns
 
 # A vehicle further than this from a route's line has pulled over.
 _BLOCKING_M = Road.HALF_WIDTH_M / 2
@@ -22,9 +23,9 @@ _BLOCKING_M = Road.HALF_WIDTH_M / 2
 class Gossip:
     def __init__(self, config: MeshConfig, routes: RouteMap, wire: Wire) -> None:
         self._config, self._routes, self._wire = config, routes, wire
-        self._standing_since_ns: int | None = None
+        self._standing_since_ns: Monotonic | None = None
         self._repairs = 0
-        self._sent_ns = 0
+        self._sent_ns = LONG_AGO
 
     def on_update(self, update: RouteUpdate, context: Context) -> None:
         if self._routes.is_news(update):

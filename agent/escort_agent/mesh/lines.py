@@ -5,8 +5,8 @@ import itertools
 import math
 from collections.abc import Iterable, Sequence
 
-from escort_agent import geo
 from escort_agent.mesh.messages import Point
+from escort_agent.model import geo
 
 
 class Plane:

@@ -11,9 +11,9 @@ from collections.abc import Sequence
 from msgspec import Struct
 
 from escort_agent.mesh.messages import LocationAwareness, PollReply
-from escort_agent.mesh.status import Advice
-from escort_agent.timescale.leaps import Instant
-from escort_agent.units import MILLISECOND, SECOND
+from escort_agent.model.mesh_status import Advice
+from escort_agent.model.moments import LONG_AGO, Instant, Monotonic
+from escort_agent.model.units import MILLISECOND, SECOND
 
 POLL_EVERY_NS = 500 * MILLISECOND
 LEASE_NS = 2 * SECOND
@@ -42,8 +42,8 @@ class Neighbour(Struct, kw_only=True):
     packet: LocationAwareness
     time: Instant
     address: str
-    heard_ns: int
-    reviewed_ns: int = 0
+    heard_ns: Monotonic
+    reviewed_ns: Monotonic = LONG_AGO
     distance_m: float = 0.0
     listed: bool = False
     """It is on this vehicle's priority interaction list."""
@@ -52,21 +52,21 @@ class Neighbour(Struct, kw_only=True):
     """It stands on this vehicle's path, where no promise of its own can help."""
     approach_mps: float = 0.0
     """This vehicle's highest speed since it listed the neighbour."""
-    polls: dict[str, int] = {}
+    polls: dict[str, Monotonic] = {}
     """When each poll that could still earn a lease was sent."""
-    answered_until_ns: int = 0
-    lease_until_ns: int = 0
-    promise_until_ns: int = 0
+    answered_until_ns: Monotonic = LONG_AGO
+    lease_until_ns: Monotonic = LONG_AGO
+    promise_until_ns: Monotonic = LONG_AGO
 
-    def poll_due(self, now_ns: int) -> bool:
+    def poll_due(self, now_ns: Monotonic) -> bool:
         recent = any(now_ns - sent_ns < POLL_EVERY_NS for sent_ns in self.polls.values())
         return (self.listed or self.lists_us) and not recent
 
-    def polled(self, message_id: str, now_ns: int) -> None:
+    def polled(self, message_id: str, now_ns: Monotonic) -> None:
         self.polls = {id_: at for id_, at in self.polls.items() if now_ns - at < LEASE_NS}
         self.polls[message_id] = now_ns
 
-    def promise(self, now_ns: int) -> None:
+    def promise(self, now_ns: Monotonic) -> None:
         self.promise_until_ns = now_ns + PROMISE_NS
 
     def on_reply(self, reply: PollReply) -> None:
@@ -76,7 +76,7 @@ class Neighbour(Struct, kw_only=True):
                 self.lease_until_ns = max(self.lease_until_ns, sent_ns + LEASE_NS)
 
     def advice(
-        self, own: LocationAwareness | None, rules: Sequence[str], now_ns: int
+        self, own: LocationAwareness | None, rules: Sequence[str], now_ns: Monotonic
     ) -> tuple[Advice, str]:
         if own is None:
             return "give_way", "own position unknown"

@@ -7,16 +7,16 @@ from collections.abc import Sequence
 
 from msgspec import Struct
 
-from escort_agent import geo
 from escort_agent.config.mesh import MeshConfig
 from escort_agent.config.sources import VehicleConfig
 from escort_agent.mesh.lines import Line, Plane, Road
 from escort_agent.mesh.messages import MAX_TAIL_POINTS, LocationAwareness, Point, RoutePlan
 from escort_agent.mesh.routes import RouteMap
-from escort_agent.parts import Context
-from escort_agent.state import VehicleState
-from escort_agent.timescale.leaps import Instant
-from escort_agent.units import SECOND
+from escort_agent.model import geo
+from escort_agent.model.context import Context
+from escort_agent.model.moments import Instant
+from escort_agent.model.units import SECOND
+from escort_agent.model.vehicle_state import VehicleState
 
 STANDING_MPS = 0.3
 

@@ -10,9 +10,9 @@ from escort_agent.mesh.messages import LocationAwareness
 from escort_agent.mesh.neighbour import POLL_EVERY_NS, Neighbour
 from escort_agent.mesh.own import STANDING_MPS, facing
 from escort_agent.mesh.routes import RouteMap
-from escort_agent.parts import Context
-from escort_agent.timescale.leaps import Instant
-from escort_agent.units import SECOND, ns
+from escort_agent.model.context import Context
+from escort_agent.model.moments import Instant, Monotonic
+from escort_agent.model.units import SECOND, ns
 
 _REVIEWS_PER_TICK = 4
 # Slowing to below this share of the approach speed counts as waiting for the other.
@@ -39,7 +39,7 @@ class Table:
         time: Instant,
         address: str,
         own: LocationAwareness,
-        now_ns: int,
+        now_ns: Monotonic,
     ) -> Neighbour | None:
         """The sender's entry, brought up to date. None if the table is full of nearer ones."""
         distance_m = abs(Plane(own.location).place(packet.location))
@@ -55,7 +55,7 @@ class Table:
             neighbour.lists_us = own.transmitter_id in packet.priority_interaction_list
         return neighbour
 
-    def expire(self, now_ns: int) -> None:
+    def expire(self, now_ns: Monotonic) -> None:
         """A silent neighbour that is listed stays, by dead reckoning, for one more horizon."""
         for id_, neighbour in list(self._by_id.items()):
             overdue_ns = now_ns - neighbour.heard_ns - ns(self._config.expiry_seconds)
@@ -64,7 +64,7 @@ class Table:
                 if not neighbour.listed or overdue_ns > ns(self._config.horizon_seconds):
                     del self._by_id[id_]
 
-    def due(self, now_ns: int) -> list[Neighbour]:
+    def due(self, now_ns: Monotonic) -> list[Neighbour]:
         """The few that have gone longest without a review."""
         late = (n for n in self if now_ns - n.reviewed_ns >= POLL_EVERY_NS)
         return heapq.nsmallest(_REVIEWS_PER_TICK, late, key=lambda n: n.reviewed_ns)
@@ -97,7 +97,7 @@ class Table:
         neighbour.in_the_way = listed and abs(velocity) < STANDING_MPS
         neighbour.approach_mps = approach_mps if listed else 0.0
 
-    def _make_room(self, distance_m: float, now_ns: int) -> bool:
+    def _make_room(self, distance_m: float, now_ns: Monotonic) -> bool:
         if len(self) < self._config.max_neighbours:
             return True
         spare = (n for n in self if not (n.listed or n.lists_us or now_ns < n.promise_until_ns))

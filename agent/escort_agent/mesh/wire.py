@@ -4,11 +4,11 @@ import hmac
 
 import msgspec
 
-from escort_agent import inbound
 from escort_agent.mesh.messages import Message, Poll, PollReply
-from escort_agent.parts import Context
-from escort_agent.timescale.leaps import Instant
-from escort_agent.units import SECOND
+from escort_agent.model import inbound
+from escort_agent.model.context import Context
+from escort_agent.model.moments import Instant, Monotonic
+from escort_agent.model.units import SECOND
 
 MAX_AGE_NS = 5 * SECOND
 MAX_AHEAD_NS = SECOND
@@ -26,7 +26,7 @@ class Wire:
         self.transmitter_id, self._key = transmitter_id, key
         self._run = ""
         self._sent = 0
-        self._seen: dict[int, dict[str, int]] = {}
+        self._seen: dict[int, dict[str, Monotonic]] = {}
         """When each sender's message ids arrived. Both levels are in order of arrival."""
 
     def new_id(self, context: Context) -> str:
@@ -57,7 +57,7 @@ class Wire:
             return None
         return message, time
 
-    def _refusal(self, message: Message, age_ns: int, now_ns: int) -> str | None:
+    def _refusal(self, message: Message, age_ns: int, now_ns: Monotonic) -> str | None:
         if not -MAX_AHEAD_NS <= age_ns <= MAX_AGE_NS:
             return "stale"
         if message.transmitter_id == self.transmitter_id:
@@ -66,7 +66,7 @@ class Wire:
             return "misaddressed"
         return self._remember(message.transmitter_id, message.message_id, now_ns)
 
-    def _remember(self, sender: int, message_id: str, now_ns: int) -> str | None:
+    def _remember(self, sender: int, message_id: str, now_ns: Monotonic) -> str | None:
         if sender not in self._seen and len(self._seen) >= MAX_SENDERS:
             quietest = next(iter(self._seen))
             if now_ns - max(self._seen[quietest].values()) <= _MEMORY_NS:

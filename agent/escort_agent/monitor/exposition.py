@@ -9,8 +9,8 @@ from prometheus_client import Histogram, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, InfoMetricFamily
 from prometheus_client.core import Metric as Family
 
+from escort_agent.model.status import Status
 from escort_agent.monitor.metrics import METRICS, Metric
-from escort_agent.status import Status
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 

@@ -1,7 +1,7 @@
 """Liveness and readiness: whether a restart would help, and whether an escort could run."""
 
-from escort_agent.reasons import Reason
-from escort_agent.status import Status
+from escort_agent.model.reasons import Reason
+from escort_agent.model.status import Status
 
 # The core handles an event at least once a second, with or without a fix.
 STUCK_AFTER_S = 3.0

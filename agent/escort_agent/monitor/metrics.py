@@ -7,12 +7,12 @@ from collections import Counter
 from collections.abc import Callable, Container, Iterable, Mapping
 from typing import Any, NamedTuple, TypeAlias, get_args
 
-from escort_agent.escort.status import Answer, Phase
-from escort_agent.mesh.status import Advice
+from escort_agent.model.escort_status import Answer, Phase
+from escort_agent.model.mesh_status import Advice
+from escort_agent.model.reasons import Reason
+from escort_agent.model.status import Alarm, Degradation, Status
+from escort_agent.model.vehicle_state import Quality
 from escort_agent.monitor.health import why_not_ready
-from escort_agent.reasons import Reason
-from escort_agent.state import Quality
-from escort_agent.status import Alarm, Degradation, Status
 
 Reading: TypeAlias = float | Mapping[Any, float | None] | None
 """One value, or values by label (by a tuple, for two labels). None is unknown, and is left out."""

@@ -12,13 +12,13 @@ import msgspec
 
 from escort_agent.adapters.base import Emit, keep_open, now_ns
 from escort_agent.config.schema import HttpConfig
-from escort_agent.events import Action, Send
+from escort_agent.model.events import Action, Send
+from escort_agent.model.status import Status
+from escort_agent.model.units import SECOND
 from escort_agent.monitor.display import display
 from escort_agent.monitor.exposition import CONTENT_TYPE, Exposition
 from escort_agent.monitor.health import why_not_alive, why_not_ready
 from escort_agent.monitor.http import Clients, Response, plain
-from escort_agent.status import Status
-from escort_agent.units import SECOND
 
 _PAGE = Path(__file__).with_name("page")
 _PAGE_TYPES = {

@@ -2,11 +2,11 @@
 
 from msgspec.structs import replace
 
-from escort_agent.events import Link
+from escort_agent.model.events import Link
+from escort_agent.model.reasons import Reason
+from escort_agent.model.status import Degradation, Status
+from escort_agent.model.vehicle_state import Quality
 from escort_agent.monitor.view import Line, sentence
-from escort_agent.reasons import Reason
-from escort_agent.state import Quality
-from escort_agent.status import Degradation, Status
 
 _QUALITIES = {
     Quality.AUTONOMOUS: "Standalone",

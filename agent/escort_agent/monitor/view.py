@@ -4,8 +4,8 @@ from typing import Literal, TypeAlias
 
 from msgspec import Struct
 
-from escort_agent.mesh.status import NeighbourStatus
-from escort_agent.state import VehicleState
+from escort_agent.model.mesh_status import NeighbourStatus
+from escort_agent.model.vehicle_state import VehicleState
 
 Tone: TypeAlias = Literal["good", "info", "warn", "bad", "idle"]
 

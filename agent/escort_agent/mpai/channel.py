@@ -4,18 +4,18 @@ import math
 
 from msgspec import field
 
-from escort_agent import geo, inbound
 from escort_agent.config.schema import Config
-from escort_agent.events import Event, Received, Send
+from escort_agent.model import geo, inbound
+from escort_agent.model.context import Context, Part
+from escort_agent.model.events import Event, Received, Send
+from escort_agent.model.moments import Instant
+from escort_agent.model.mpai_status import MpaiStatus, Phase
+from escort_agent.model.status import Status
+from escort_agent.model.units import MILLISECOND, SECOND, ns
+from escort_agent.model.vehicle_state import VehicleState
 from escort_agent.mpai import reports
 from escort_agent.mpai.commands import DECODER, Message, Order, Refused
 from escort_agent.mpai.frame import SiteFrame
-from escort_agent.mpai.status import MpaiStatus, Phase
-from escort_agent.parts import Context, Part
-from escort_agent.state import VehicleState
-from escort_agent.status import Status
-from escort_agent.timescale.leaps import Instant
-from escort_agent.units import MILLISECOND, SECOND, ns
 
 # A pair that is missing here is out of order. Arriving at the route's end leads back to idle.
 _NEXT: dict[tuple[Phase, str], Phase] = {

@@ -3,7 +3,7 @@
 import math
 from typing import TypeAlias
 
-from escort_agent.geo import ECCENTRICITY_SQUARED, SEMI_MAJOR_M
+from escort_agent.model.geo import ECCENTRICITY_SQUARED, SEMI_MAJOR_M
 
 Vector: TypeAlias = tuple[float, float, float]
 

@@ -5,12 +5,13 @@ from typing import Any, TypeAlias
 
 import msgspec
 
-from escort_agent import geo
+from escort_agent.model import geo
+from escort_agent.model.context import Context
+from escort_agent.model.leaps import LeapTable
+from escort_agent.model.moments import Instant
+from escort_agent.model.units import MILLISECOND, SECOND
+from escort_agent.model.vehicle_state import VehicleState
 from escort_agent.mpai.frame import SiteFrame, Vector
-from escort_agent.parts import Context
-from escort_agent.state import VehicleState
-from escort_agent.timescale.leaps import Instant, LeapTable
-from escort_agent.units import MILLISECOND, SECOND
 
 Json: TypeAlias = dict[str, Any]
 

@@ -4,7 +4,8 @@ from typing import TypeGuard
 
 import msgspec
 
-from escort_agent.events import Action, CanFrame, Event, Send, SendCan
+from escort_agent.model.events import Action, CanFrame, Event, Send, SendCan
+from escort_agent.model.moments import Monotonic
 
 MAGIC = b"\x89MCAP0\r\n"
 METADATA_NAME = "escort-agent"
@@ -16,7 +17,7 @@ UPDATES = "/updates"
 INPUTS = "/in/"
 OUTPUTS = "/out/"
 
-Record = tuple[str, int, bytes]
+Record = tuple[str, Monotonic, bytes]
 """A topic, a time on the monotonic clock, and a message."""
 
 _encode = msgspec.msgpack.Encoder().encode
@@ -35,7 +36,7 @@ def event_record(event: Event) -> Record:
     return INPUTS + _subject(event), event.at_ns, _encode(event)
 
 
-def action_record(action: Action, at_ns: int) -> Record:
+def action_record(action: Action, at_ns: Monotonic) -> Record:
     if is_update(action):
         return UPDATES, at_ns, action.data
     return OUTPUTS + _subject(action), at_ns, _encode(action)

@@ -7,7 +7,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, Self
 
-from escort_agent.errors import UserError
+from escort_agent.model.errors import UserError
 
 # Updates come once a second, and a leap second adds one. The line breaks at a longer silence.
 MAX_GAP_S = 2.5

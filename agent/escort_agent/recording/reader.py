@@ -13,7 +13,8 @@ from mcap.records import Channel, Chunk, Message, Metadata
 from mcap.stream_reader import breakup_chunk
 
 from escort_agent.adapters.files import open_bytes
-from escort_agent.errors import UserError
+from escort_agent.model.errors import UserError
+from escort_agent.model.moments import Monotonic
 from escort_agent.recording import format
 from escort_agent.recording.format import Record
 
@@ -84,7 +85,8 @@ class Reader:
             if isinstance(record, Channel):
                 self._topics[record.id] = record.topic
             elif isinstance(record, Message):
-                messages.append((self._topics[record.channel_id], record.log_time, record.data))
+                topic = self._topics[record.channel_id]
+                messages.append((topic, Monotonic(record.log_time), record.data))
         return messages
 
 

@@ -7,7 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 from escort_agent.adapters.base import Emit, now_ns
 from escort_agent.config.schema import Config
-from escort_agent.events import Action, Event, LinkChanged
+from escort_agent.model.events import Action, Event, LinkChanged
+from escort_agent.model.moments import LONG_AGO
 from escort_agent.recording import format
 from escort_agent.recording.format import Record
 from escort_agent.recording.writer import Folder
@@ -39,7 +40,7 @@ class Recorder:
         self._reported: tuple[bool, str] | None = None
         self._queue: list[Record] = []
         self._queued_bytes = 0
-        self._at_ns = 0
+        self._at_ns = LONG_AGO
         self._began_s = 0.0
         self._snapshot_due = True
         # Nothing is missing since the last snapshot. Records after a gap could not be replayed.

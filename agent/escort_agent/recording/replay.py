@@ -8,8 +8,8 @@ import msgspec
 
 from escort_agent.adapters.files import open_bytes
 from escort_agent.core import Core
-from escort_agent.errors import UserError
-from escort_agent.events import Action, Note
+from escort_agent.model.errors import UserError
+from escort_agent.model.events import Action, Note
 from escort_agent.recording import format
 
 

@@ -14,6 +14,7 @@ from pathlib import Path
 from mcap.opcode import Opcode
 from mcap.writer import Writer
 
+from escort_agent.model.moments import Monotonic
 from escort_agent.recording import format
 from escort_agent.recording.format import Record
 
@@ -63,10 +64,10 @@ class _File:
         self._mcap.add_metadata(format.METADATA_NAME, about)
         self.descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o640)
 
-    def add(self, topic: str, at_ns: int, data: bytes) -> None:
+    def add(self, topic: str, at_ns: Monotonic, data: bytes) -> None:
         if topic not in self._channels:
             self._channels[topic] = self._mcap.register_channel(topic, format.encoding(topic), 0)
-        self._mcap.add_message(self._channels[topic], at_ns, data, at_ns)
+        self._mcap.add_message(self._channels[topic], int(at_ns), data, int(at_ns))
 
     def take(self, *, last: bool) -> tuple[bytes, int]:
         """What is to be written next, and where."""

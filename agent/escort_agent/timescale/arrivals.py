@@ -9,13 +9,14 @@ from msgspec import Struct
 
 from escort_agent.config.sources import TimeConfig
 from escort_agent.gnss.epoch import Epoch
-from escort_agent.parts import Context
-from escort_agent.reasons import Reason
+from escort_agent.model.context import Context
+from escort_agent.model.leaps import Day, LeapTable, day_of
+from escort_agent.model.moments import Instant, Monotonic, offset_between, to_instant
+from escort_agent.model.reasons import Reason
+from escort_agent.model.units import DAY, MILLISECOND, SECOND, ns
 from escort_agent.timescale.clock import Clock
 from escort_agent.timescale.labels import honour_leap, nearest_day, unroll
-from escort_agent.timescale.leaps import Day, Instant, LeapTable, day_of
 from escort_agent.timescale.ntp_packet import MAX_ERROR_NS
-from escort_agent.units import DAY, MILLISECOND, SECOND, ns
 
 _STEADY_NS = 350 * MILLISECOND
 _NEW_LATENCY_NS = 2 * SECOND
@@ -30,12 +31,12 @@ class Streak(Struct):
     """Refused epochs that agree with each other."""
 
     offset_ns: int
-    since_ns: int
+    since_ns: Monotonic
 
 
 class Arrivals(Struct):
     config: TimeConfig
-    accepted_ns: int | None = None
+    accepted_ns: Monotonic | None = None
     correction_s: int = 0
     """What the last accepted label was short by, because of a leap second."""
     streak: Streak | None = None
@@ -54,7 +55,7 @@ class Arrivals(Struct):
         clock.in_doubt = time is None or clock.sample is None
         if time is None:
             return self._refuse(epoch, clock, context)
-        offset_ns = time - epoch.at_ns
+        offset_ns = offset_between(time, epoch.at_ns)
         if clock.gnss_offset_ns is not None and abs(offset_ns - clock.gnss_offset_ns) <= _STEADY_NS:
             self._follow(offset_ns - clock.gnss_offset_ns, epoch.at_ns, clock)
         elif clock.gnss_offset_ns is None or self._persists(offset_ns, epoch, _NEW_LATENCY_NS):
@@ -70,7 +71,7 @@ class Arrivals(Struct):
         """The reading of the label that suits its arrival by a clock with this offset."""
         if offset_ns is None or epoch.of_day_ns is None:
             return None
-        of_day_ns, arrival = epoch.of_day_ns, epoch.at_ns + offset_ns
+        of_day_ns, arrival = epoch.of_day_ns, to_instant(epoch.at_ns, offset_ns)
         day = nearest_day(of_day_ns, arrival, context.leaps)
         if epoch.day is not None:
             # At midnight, some receivers change the date an epoch before or after the time.
@@ -92,7 +93,9 @@ class Arrivals(Struct):
                 return time
         return None
 
-    def _corrections(self, day: Day, of_day_ns: int, at_ns: int, leaps: LeapTable) -> list[int]:
+    def _corrections(
+        self, day: Day, of_day_ns: int, at_ns: Monotonic, leaps: LeapTable
+    ) -> list[int]:
         """By how many seconds a receiver that was right a moment ago can now be out."""
         corrections = [0]
         if self.accepted_ns is not None and at_ns - self.accepted_ns < 2 * _AROUND_MIDNIGHT_NS:
@@ -110,7 +113,7 @@ class Arrivals(Struct):
             honour_leap(day, 1, "the receiver", context)
         return context.leaps.leap_ending(day) == 1
 
-    def _follow(self, error_ns: int, at_ns: int, clock: Clock) -> None:
+    def _follow(self, error_ns: int, at_ns: Monotonic, clock: Clock) -> None:
         assert clock.gnss_offset_ns is not None
         assert clock.offset_ns is not None
         elapsed_ns = at_ns - (self.accepted_ns or at_ns)
@@ -137,15 +140,20 @@ class Arrivals(Struct):
             reference = self.config.reference_date
             day = unroll(epoch.day, day_of(reference) if reference else None)
         elif self.streak:
-            day = nearest_day(epoch.of_day_ns, epoch.at_ns + self.streak.offset_ns, context.leaps)
+            day = nearest_day(
+                epoch.of_day_ns, to_instant(epoch.at_ns, self.streak.offset_ns), context.leaps
+            )
         else:
             return Reason.NO_DATE if first else Reason.TIME_JUMP
         time = context.leaps.instant(day, epoch.of_day_ns)
         needed_ns = _FIRST_GNSS_TIME_NS if first else _NEW_GNSS_TIME_NS
         # Only a second date confirms the first.
-        if not self._persists(time - epoch.at_ns, epoch, needed_ns) or epoch.day is None:
+        if (
+            not self._persists(offset_between(time, epoch.at_ns), epoch, needed_ns)
+            or epoch.day is None
+        ):
             return Reason.SETTLING if first else Reason.TIME_JUMP
-        clock.offset_ns = clock.gnss_offset_ns = time - epoch.at_ns
+        clock.offset_ns = clock.gnss_offset_ns = offset_between(time, epoch.at_ns)
         clock.sample, clock.rivals = None, []
         self.accepted_ns, self.streak = epoch.at_ns, None
         return time

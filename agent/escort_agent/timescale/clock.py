@@ -4,12 +4,13 @@ from typing import Literal
 
 from msgspec import Struct
 
-from escort_agent.parts import Context
-from escort_agent.status import Degradation, ServerStatus, Status
+from escort_agent.model.context import Context
+from escort_agent.model.moments import LONG_AGO, Monotonic, to_instant
+from escort_agent.model.status import Degradation, ServerStatus, Status
+from escort_agent.model.units import DAY, SECOND, ns
 from escort_agent.timescale.labels import honour_leap
 from escort_agent.timescale.ntp import NtpPool, Sample
 from escort_agent.timescale.ntp_packet import Verdict
-from escort_agent.units import DAY, SECOND, ns
 
 _DRIFT = 50e-6  # an ordinary crystal, across a vehicle's range of temperature
 _POLLS_UNTIL_LOST = 3
@@ -21,8 +22,8 @@ class Clock(Struct):
     """TAI minus the monotonic clock."""
     sample: Sample | None = None
     """What NTP last said."""
-    sample_ns: int = 0
-    fresh_until_ns: int = 0
+    sample_ns: Monotonic = LONG_AGO
+    fresh_until_ns: Monotonic = LONG_AGO
     rivals: list[Sample] = []
     """Times with as many votes as `sample`. The receiver breaks the tie."""
     announced_step: int = 0
@@ -32,12 +33,12 @@ class Clock(Struct):
     in_doubt: bool = True
     """Time is unverified or disputed, so the servers are polled sooner."""
 
-    def source(self, now_ns: int) -> Literal["none", "ntp", "holdover", "gnss"]:
+    def source(self, now_ns: Monotonic) -> Literal["none", "ntp", "holdover", "gnss"]:
         if self.sample is None:
             return "none" if self.offset_ns is None else "gnss"
         return "ntp" if now_ns < self.fresh_until_ns else "holdover"
 
-    def wake_ns(self) -> int | None:
+    def wake_ns(self) -> Monotonic | None:
         return self.pool.wake_ns(self.in_doubt)
 
     def on_tick(self, context: Context) -> None:
@@ -56,7 +57,7 @@ class Clock(Struct):
         self.announced_step = self.pool.settle(sample, context)
         # A server's warning can be a month early or plain wrong, so it counts only on the day,
         # and only where the table is too old to know.
-        today = context.leaps.utc(context.now_ns + sample.offset_ns)[0]
+        today = context.leaps.utc(to_instant(context.now_ns, sample.offset_ns))[0]
         if today >= context.leaps.expires:
             honour_leap(today, self.announced_step, "NTP", context)
 
@@ -100,6 +101,6 @@ class Clock(Struct):
     def _leap_is_unannounced(self, context: Context) -> bool:
         """A server that will smear gives no warning. An honest one has by the last hour."""
         assert self.sample
-        day, of_day_ns = context.leaps.utc(self.sample_ns + self.sample.offset_ns)
+        day, of_day_ns = context.leaps.utc(to_instant(self.sample_ns, self.sample.offset_ns))
         step = context.leaps.leap_ending(day)
         return step != 0 and step != self.announced_step and of_day_ns > DAY - 3600 * SECOND

@@ -1,8 +1,9 @@
 """What a receiver's date and time of day mean, given roughly what time it is."""
 
-from escort_agent.parts import Context
-from escort_agent.timescale.leaps import Day, Instant, LeapTable, date_of, ends_month
-from escort_agent.units import DAY
+from escort_agent.model.context import Context
+from escort_agent.model.leaps import Day, LeapTable, date_of, ends_month
+from escort_agent.model.moments import Instant
+from escort_agent.model.units import DAY
 
 ROLLOVER_DAYS = 1024 * 7
 """GPS counts weeks in ten bits, so a receiver's date can be out by any multiple of this."""
@@ -24,6 +25,13 @@ def honour_leap(day: Day, step: int, who: str, context: Context) -> None:
     """Put a leap second that the table does not list into it, or with a step of 0 take it out."""
     if ends_month(day) and context.leaps.leap_ending(day) != step:
         context.leaps = context.leaps.with_leap(day, step)
-        context.must_save = True
+        context.save_soon()
         change = f"announces a leap second of {step:+}" if step else "withdraws the leap second"
         context.note("warning", "leap", f"{who} {change} at the end of {date_of(day)}")
+
+
+def restore_leaps(announced: list[tuple[Day, int]], context: Context) -> None:
+    """Put back the leap seconds that the state file kept, unless a newer table knows better."""
+    for day, step in announced:
+        if day >= context.leaps.expires:
+            context.leaps = context.leaps.with_leap(day, step)

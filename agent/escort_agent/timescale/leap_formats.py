@@ -5,7 +5,7 @@ import re
 from datetime import date
 from itertools import pairwise
 
-from escort_agent.timescale.leaps import Day, LeapTable, day_of, ends_month
+from escort_agent.model.leaps import Day, LeapTable, day_of, ends_month
 
 _DAY_OF_1900 = day_of(date(1900, 1, 1))
 _FIRST_ROW = (day_of(date(1972, 1, 1)), 10)

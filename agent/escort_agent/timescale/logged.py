@@ -9,11 +9,12 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from escort_agent.gnss.epoch import Epoch
-from escort_agent.parts import Context
-from escort_agent.reasons import Reason
+from escort_agent.model.context import Context
+from escort_agent.model.leaps import Day
+from escort_agent.model.moments import Instant
+from escort_agent.model.reasons import Reason
+from escort_agent.model.units import DAY, SECOND
 from escort_agent.timescale.labels import honour_leap, nearest_day, unroll
-from escort_agent.timescale.leaps import Day, Instant
-from escort_agent.units import DAY, SECOND
 
 _NEAR_NS = 60 * SECOND
 _FAR_JUMP_PERSISTS_NS = 10 * SECOND

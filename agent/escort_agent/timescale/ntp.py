@@ -3,12 +3,13 @@
 from msgspec import Struct, field
 
 from escort_agent.config.sources import TimeConfig
-from escort_agent.events import Send
-from escort_agent.parts import Context
-from escort_agent.timescale.leaps import Instant, LeapTable
+from escort_agent.model.context import Context
+from escort_agent.model.events import Send
+from escort_agent.model.leaps import LeapTable
+from escort_agent.model.moments import LONG_AGO, Instant, Monotonic, offset_between
+from escort_agent.model.units import DAY, MILLISECOND, SECOND, ns
 from escort_agent.timescale.ntp_packet import NONCE_BYTES, Answer, Verdict, read_reply, request
 from escort_agent.timescale.smear import SmearWatch
-from escort_agent.units import DAY, MILLISECOND, SECOND, ns
 
 _ROUND_NS = 400 * MILLISECOND
 _FIRST_RETRIES = 6
@@ -42,14 +43,14 @@ class Server(Struct):
     """The newest, kept through one lost reply so that a false server cannot win by that loss."""
     rest_ns: int = 0
     """How long the server has asked to be left alone."""
-    asked_ns: int = 0
+    asked_ns: Monotonic = LONG_AGO
     smear: SmearWatch = field(default_factory=SmearWatch)
 
 
 class NtpPool(Struct):
     config: TimeConfig
     servers: dict[str, Server]
-    round_ns: int = 0
+    round_ns: Monotonic = LONG_AGO
     """When the last round began."""
     rounds: int = 0
     is_open: bool = False
@@ -59,11 +60,11 @@ class NtpPool(Struct):
     def start(cls, config: TimeConfig) -> "NtpPool":
         return cls(config, {name: Server() for name in config.servers})
 
-    def wake_ns(self, hurry: bool) -> int | None:
+    def wake_ns(self, hurry: bool) -> Monotonic | None:
         if not self.servers:
             return None
         if self.rounds == 0:
-            return 0
+            return LONG_AGO
         if self.is_open:
             return self.round_ns + _ROUND_NS
         if hurry and self.rounds <= _FIRST_RETRIES:
@@ -166,7 +167,7 @@ class NtpPool(Struct):
         time = context.leaps.from_unix_ns(answer.unix_ns)
         if _near_leap(time, _DISTRUST_NS if verified else _FIRST_DISTRUST_NS, context.leaps):
             return Verdict.NEAR_LEAP
-        offset_ns = time - context.now_ns
+        offset_ns = offset_between(time, context.now_ns)
         if server.smear.is_smearing(
             offset_ns, answer.error_ns, gnss_offset_ns, context.now_ns, context.leaps
         ):

@@ -8,7 +8,7 @@ from enum import StrEnum
 import ntplib
 from msgspec import Struct
 
-from escort_agent.units import MILLISECOND, SECOND, ns
+from escort_agent.model.units import MILLISECOND, SECOND, ns
 
 MAX_ERROR_NS = 100 * MILLISECOND
 NONCE_BYTES = 6

@@ -6,8 +6,9 @@ monotonic clock, while those two keep together.
 
 from msgspec import Struct
 
-from escort_agent.timescale.leaps import Instant, LeapTable, ends_month
-from escort_agent.units import MILLISECOND, SECOND
+from escort_agent.model.leaps import LeapTable, ends_month
+from escort_agent.model.moments import LONG_AGO, Instant, Monotonic, to_instant
+from escort_agent.model.units import MILLISECOND, SECOND
 
 _NOTICED_NS = 50 * MILLISECOND
 _LARGEST_SMEAR_NS = 1200 * MILLISECOND
@@ -29,7 +30,7 @@ class SmearWatch(Struct):
     baseline_ns: int | None = None
     """Its time minus the receiver's, before any smear."""
     last_offset_ns: int = 0
-    last_ns: int = 0
+    last_ns: Monotonic = LONG_AGO
     strides: int = 0
     """Successive moves that no oscillator explains; negative if backwards."""
 
@@ -38,7 +39,7 @@ class SmearWatch(Struct):
         offset_ns: int,
         error_ns: int,
         gnss_offset_ns: int | None,
-        now_ns: int,
+        now_ns: Monotonic,
         leaps: LeapTable,
     ) -> bool:
         moved_ns, elapsed_ns = offset_ns - self.last_offset_ns, now_ns - self.last_ns
@@ -55,7 +56,7 @@ class SmearWatch(Struct):
         if gnss_offset_ns is None:
             return False
         apart_ns = offset_ns - gnss_offset_ns
-        near_leap = _leap_within_a_day(now_ns + offset_ns, leaps)
+        near_leap = _leap_within_a_day(to_instant(now_ns, offset_ns), leaps)
         if self.baseline_ns is None or not (near_leap or self.strides):
             self.baseline_ns = apart_ns
         drift_ns = abs(apart_ns - self.baseline_ns)

@@ -4,16 +4,16 @@ import math
 
 from msgspec import field
 
-from escort_agent import geo
 from escort_agent.config.schema import Config
 from escort_agent.config.sources import VehicleConfig
 from escort_agent.config.v2x import V2xConfig
-from escort_agent.events import Event, LinkChanged, Received, Send
-from escort_agent.parts import Context, Part
-from escort_agent.state import VehicleState
-from escort_agent.status import Degradation, Status
-from escort_agent.timescale.leaps import Instant
-from escort_agent.units import SECOND, ns
+from escort_agent.model import geo
+from escort_agent.model.context import Context, Part
+from escort_agent.model.events import Event, LinkChanged, Received, Send
+from escort_agent.model.moments import LONG_AGO, Instant, Monotonic
+from escort_agent.model.status import Degradation, Status
+from escort_agent.model.units import SECOND, ns
+from escort_agent.model.vehicle_state import VehicleState
 from escort_agent.v2x import cam, framing
 from escort_agent.v2x.fix import Fix, fix_of
 from escort_agent.v2x.path import PathHistory
@@ -30,9 +30,9 @@ class V2x(Part):
     vehicle: VehicleConfig
     schedule: Schedule = field(default_factory=Schedule)
     path: PathHistory = field(default_factory=PathHistory)
-    id_since_ns: int = 0
-    echo_expires_ns: int | None = None
-    last_sample: Instant = 0
+    id_since_ns: Monotonic = LONG_AGO
+    echo_expires_ns: Monotonic | None = None
+    last_sample: Instant = Instant(0)
 
     @classmethod
     def start(cls, config: Config, saved_station_id: int | None, context: Context) -> "V2x":
@@ -82,7 +82,7 @@ class V2x(Part):
             case Received(link="v2x") if self.config.echo_listen:
                 self._follow_echo(event.data, context)
 
-    def wake_ns(self) -> int | None:
+    def wake_ns(self) -> Monotonic | None:
         return self.echo_expires_ns
 
     def on_tick(self, context: Context) -> None:
@@ -112,7 +112,7 @@ class V2x(Part):
         if station_id == context.station_id:
             return
         context.station_id, self.id_since_ns = station_id, context.now_ns
-        context.must_save = True
+        context.save_soon()
         # The old path would tie the new id to the old one.
         self.path = PathHistory()
         self.schedule.introduce()

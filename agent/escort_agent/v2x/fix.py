@@ -6,10 +6,10 @@ from datetime import date
 
 from msgspec import Struct
 
-from escort_agent import geo
-from escort_agent.state import VehicleState
-from escort_agent.timescale.leaps import LeapTable, day_of
-from escort_agent.units import MILLISECOND
+from escort_agent.model import geo
+from escort_agent.model.leaps import LeapTable, day_of
+from escort_agent.model.units import MILLISECOND
+from escort_agent.model.vehicle_state import VehicleState
 
 PER_DEGREE = 10_000_000
 NO_HEADING = 3601

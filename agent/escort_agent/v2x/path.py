@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from msgspec import Struct
 
-from escort_agent import geo
+from escort_agent.model import geo
 from escort_agent.v2x.fix import PER_DEGREE, Fix
 
 MAX_DELTA = 131_071

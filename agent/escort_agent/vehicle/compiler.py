@@ -10,8 +10,8 @@ from cantools import database
 from msgspec.structs import replace
 
 from escort_agent.config.can import CanConfig
-from escort_agent.errors import BadValue
-from escort_agent.units import ns
+from escort_agent.model.errors import BadValue
+from escort_agent.model.units import ns
 from escort_agent.vehicle import meanings, obd
 from escort_agent.vehicle.signals import Bits, CanSignals, Signal
 

@@ -3,7 +3,7 @@
 import math
 import re
 
-from escort_agent.units import KMH_MPS, KNOT_MPS
+from escort_agent.model.units import KMH_MPS, KNOT_MPS
 
 _MPH_MPS = 0.44704
 

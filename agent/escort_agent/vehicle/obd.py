@@ -2,8 +2,9 @@
 
 from msgspec import Struct
 
-from escort_agent.events import SendCan
-from escort_agent.units import MILLISECOND, SECOND
+from escort_agent.model.events import SendCan
+from escort_agent.model.moments import LONG_AGO, Monotonic
+from escort_agent.model.units import MILLISECOND, SECOND
 
 # Two bytes follow: service 01, PID 0D. The standard wants the frame padded to eight.
 _SPEED_REQUEST = bytes.fromhex("02010D5555555555")
@@ -21,11 +22,11 @@ SEARCH_PERIOD_NS = SECOND // 2
 
 
 class Poller(Struct):
-    due_ns: int = 0
+    due_ns: Monotonic = LONG_AGO
     extended: bool = False
     unanswered: int = 0
 
-    def request(self, now_ns: int) -> SendCan:
+    def request(self, now_ns: Monotonic) -> SendCan:
         searching = self.unanswered >= PATIENCE
         if searching:
             self.extended = not self.extended

@@ -4,7 +4,8 @@ from bisect import bisect_right
 
 from msgspec import Struct
 
-from escort_agent.units import MILLISECOND, SECOND
+from escort_agent.model.moments import Monotonic
+from escort_agent.model.units import MILLISECOND, SECOND
 
 # Longer than a receiver's latency, which is how far back fusion asks.
 HISTORY_NS = 2 * SECOND
@@ -14,10 +15,10 @@ SPACING_NS = 5 * MILLISECOND
 
 class Series(Struct):
     sender: int | None = None
-    times_ns: list[int] = []
+    times_ns: list[Monotonic] = []
     values: list[float] = []
 
-    def add(self, at_ns: int, sender: int, value: float | None, stale_ns: int) -> bool:
+    def add(self, at_ns: Monotonic, sender: int, value: float | None, stale_ns: int) -> bool:
         """Keep to one sender until it fails or falls silent. True if the value was taken.
 
         Two senders differ in scale and delay, so a mixture of them would look like noise.
@@ -41,7 +42,9 @@ class Series(Struct):
             del times_ns[0], values[0]
         return True
 
-    def at(self, at_ns: int, stale_ns: int, *, stepped: bool = False) -> tuple[float, int] | None:
+    def at(
+        self, at_ns: Monotonic, stale_ns: int, *, stepped: bool = False
+    ) -> tuple[float, int] | None:
         """The value at a time, and how far that time is from the nearest value it rests on."""
         after = bisect_right(self.times_ns, at_ns)
         if after == 0:

@@ -2,9 +2,10 @@
 
 from msgspec import Struct, field
 
-from escort_agent.events import CanFrame
-from escort_agent.parts import Context, Part
-from escort_agent.units import MILLISECOND
+from escort_agent.model.context import Context, Part
+from escort_agent.model.events import CanFrame
+from escort_agent.model.moments import Monotonic
+from escort_agent.model.units import MILLISECOND
 from escort_agent.vehicle.obd import Poller
 from escort_agent.vehicle.series import Series
 from escort_agent.vehicle.signals import CanSignals, Signal
@@ -51,7 +52,7 @@ class Wheels(Part):
                 series = self.directions.setdefault(signal.name, Series())
                 _take(frame, signal, series, DIRECTION_STALE_NS)
 
-    def at(self, at_ns: int) -> WheelReading | None:
+    def at(self, at_ns: Monotonic) -> WheelReading | None:
         """None when there is no valid, fresh speed for that time."""
         speed = self.speed.at(at_ns, self.signals.stale_ns)
         if speed is None:
@@ -66,7 +67,7 @@ class Wheels(Part):
             yaw_rate_dps=yaw_rate[0] if yaw_rate else None,
         )
 
-    def _reversing(self, at_ns: int, speed_mps: float) -> bool | None:
+    def _reversing(self, at_ns: Monotonic, speed_mps: float) -> bool | None:
         """What every source of direction agrees on."""
         votes = {
             direction[0] < 0
@@ -77,7 +78,7 @@ class Wheels(Part):
             votes.add(speed_mps < 0)
         return votes.pop() if len(votes) == 1 else None
 
-    def wake_ns(self) -> int | None:
+    def wake_ns(self) -> Monotonic | None:
         return self.poller.due_ns if self.signals.poll else None
 
     def on_tick(self, context: Context) -> None:

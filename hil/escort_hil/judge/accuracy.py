@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from escort_agent.geo import displacement, north_east, turn_deg
+from escort_agent.model.geo import displacement, north_east, turn_deg
 from escort_hil.judge.fault_table import coast_s, last_start
 from escort_hil.judge.update import Update
 from escort_hil.models.receiver import JUMP_M_PER_DEG

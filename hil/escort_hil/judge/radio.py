@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from escort_agent.geo import displacement, turn_deg
+from escort_agent.model.geo import displacement, turn_deg
 from escort_hil.judge.accuracy import MOST_SIGMAS, position_error_m
 from escort_hil.judge.cam import HEADER_BYTES, Cam, decode
 from escort_hil.judge.update import Update, read_update

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import can
 
-from escort_agent.errors import UserError
+from escort_agent.model.errors import UserError
 from escort_hil.live.sockets import Address
 from escort_hil.models.wheels import Frame
 from escort_hil.scenario import Tables

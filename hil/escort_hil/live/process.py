@@ -12,7 +12,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from escort_agent.errors import UserError
+from escort_agent.model.errors import UserError
 from escort_hil import programs
 from escort_hil.live.sockets import Address
 from escort_hil.scenario import Tables

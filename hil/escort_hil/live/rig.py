@@ -9,7 +9,7 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from functools import partial
 from pathlib import Path
 
-from escort_agent.errors import UserError
+from escort_agent.model.errors import UserError
 from escort_hil.live.clock import Clock
 from escort_hil.live.hardware import UNIT_LEAD_IN_S, Hardware
 from escort_hil.live.process import fetch_status

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import serial
 
-from escort_agent.errors import UserError
+from escort_agent.model.errors import UserError
 
 
 class Pty:

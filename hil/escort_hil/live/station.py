@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from escort_agent.adapters import control
+from escort_agent.adapters.config_file import config_from
 from escort_agent.adapters.state_file import NAME as STATE_FILE
-from escort_agent.config.load import config_from
-from escort_agent.errors import UserError
-from escort_agent.events import Link
+from escort_agent.model.errors import UserError
+from escort_agent.model.events import Link
 from escort_hil import scenario as steps
 from escort_hil.live import hardware as ports
 from escort_hil.live.can_bus import CanInterface, SocketcandServer, claim_vcan

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
-from escort_agent.geo import moved
+from escort_agent.model.geo import moved
 from escort_hil.models.drive import Route
 
 Waypoint: TypeAlias = tuple[float, float]

@@ -9,7 +9,7 @@ from typing import Annotated, NamedTuple
 from msgspec import Meta
 
 from escort_agent.config.keys import Section
-from escort_agent.geo import moved, north_east
+from escort_agent.model.geo import moved, north_east
 from escort_hil.models.faults import MAX_SECONDS
 
 ACCELERATION_MPS2 = 1.5  # An unhurried light vehicle on gravel.

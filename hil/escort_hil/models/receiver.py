@@ -10,8 +10,8 @@ from typing import Annotated, Literal, NamedTuple, TypeAlias
 from msgspec import Meta
 
 from escort_agent.config.keys import Section
-from escort_agent.geo import bearing_deg, moved, north_east
-from escort_agent.units import KMH_MPS, KNOT_MPS
+from escort_agent.model.geo import bearing_deg, moved, north_east
+from escort_agent.model.units import KMH_MPS, KNOT_MPS
 from escort_hil.models import nmea
 from escort_hil.models.drive import Drive, Truth
 from escort_hil.models.faults import Seconds, Timeline

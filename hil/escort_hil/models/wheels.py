@@ -10,7 +10,7 @@ from typing import Annotated, NamedTuple, TypeAlias
 from msgspec import Meta
 
 from escort_agent.config.keys import Section
-from escort_agent.units import KMH_MPS
+from escort_agent.model.units import KMH_MPS
 from escort_hil.models.drive import Drive
 from escort_hil.models.faults import Timeline
 

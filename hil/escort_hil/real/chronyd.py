@@ -11,7 +11,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from escort_agent.errors import UserError
+from escort_agent.model.errors import UserError
 from escort_hil.live.process import faketime_library
 from escort_hil.models.utc import Calendar
 from escort_hil.real.daemon import HOST, Daemon

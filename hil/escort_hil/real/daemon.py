@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import Self
 
-from escort_agent.errors import UserError
+from escort_agent.model.errors import UserError
 from escort_hil import programs
 
 HOST = "127.0.0.1"

@@ -7,7 +7,7 @@ given an address with no bus. chrony's socket: it opens none for a pseudo-termin
 import subprocess
 from pathlib import Path
 
-from escort_agent.errors import UserError
+from escort_agent.model.errors import UserError
 from escort_hil.real.daemon import HOST, Daemon, free_port, require
 
 _OWN_NAMESPACES = ("--user", "--ipc")

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from typing import TypeAlias
 
-from escort_agent.geo import displacement
+from escort_agent.model.geo import displacement
 from escort_hil.judge.accuracy import QUANTITIES
 from escort_hil.judge.expectations import TOLERANCE_S
 from escort_hil.judge.verdict import Verdict

@@ -10,7 +10,7 @@ from escort_agent.adapters.base import Emit, Transport
 from escort_agent.adapters.links.dialer import Dialer
 from escort_agent.adapters.links.link import MessageLink
 from escort_agent.config.link import LinkConfig
-from escort_agent.events import Link
+from escort_agent.model.events import Link
 
 
 def open_link(

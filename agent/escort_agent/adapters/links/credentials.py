@@ -9,7 +9,7 @@ from typing import NoReturn
 
 from escort_agent.adapters.files import open_bytes, read_text
 from escort_agent.config.link import LinkConfig
-from escort_agent.errors import UserError
+from escort_agent.model.errors import UserError
 
 MAX_FILE_BYTES = 1 << 20
 MAX_SECRET_BYTES = 8000  # Common HTTP servers refuse a header line over 8 KiB.

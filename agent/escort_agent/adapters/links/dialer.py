@@ -11,7 +11,7 @@ from escort_agent.adapters.links import problems
 from escort_agent.adapters.links.credentials import Credentials, read_credentials
 from escort_agent.adapters.links.wire import LinkError, Session, Wire, connect
 from escort_agent.config.link import LinkConfig
-from escort_agent.errors import BadValue
+from escort_agent.model.errors import BadValue
 
 # An attempt made during an outage may never end. Fresh ones run beside it, so that the peer's
 # return is seen within 2 s and a slow handshake can still finish.

@@ -10,8 +10,9 @@ from escort_agent.adapters.base import Emit, keep_open, now_ns
 from escort_agent.adapters.links.dialer import Dialer
 from escort_agent.adapters.links.heartbeat import Heartbeat
 from escort_agent.adapters.links.wire import Session, Signal
-from escort_agent.events import Dropped, Link, Received, Send
-from escort_agent.units import MILLISECOND
+from escort_agent.model.events import Dropped, Link, Received, Send
+from escort_agent.model.moments import Monotonic
+from escort_agent.model.units import MILLISECOND
 
 LONGEST_WAIT_NS = 900 * MILLISECOND  # The next sample is due by then.
 GOODBYE_S = 0.25
@@ -32,7 +33,7 @@ class _Connection(NamedTuple):
 
 class _Waiting(NamedTuple):
     data: bytes
-    since_ns: int
+    since_ns: Monotonic
     was_up: bool
     """The core takes it as sent, so its loss must be counted."""
 

@@ -12,7 +12,7 @@ from escort_agent.adapters.links import problems
 from escort_agent.adapters.links.credentials import Credentials
 from escort_agent.adapters.links.wire import LinkError, Signal, Wire
 from escort_agent.config.link import LinkConfig
-from escort_agent.inbound import MAX_BYTES
+from escort_agent.model.inbound import MAX_BYTES
 
 KEEP_ALIVE_S = 3  # A broker sends the will after 1.5 times this long without a packet.
 ONLINE, OFFLINE = b"online", b"offline"

@@ -15,7 +15,7 @@ from escort_agent.adapters.links import problems
 from escort_agent.adapters.links.credentials import Credentials
 from escort_agent.adapters.links.wire import LinkError, Signal, Wire
 from escort_agent.config.link import LinkConfig
-from escort_agent.inbound import MAX_BYTES
+from escort_agent.model.inbound import MAX_BYTES
 
 # RFC 6455, section 5.2.
 _CONTROL_BIT, _MASK_BIT = 0x08, 0x80

@@ -6,11 +6,12 @@ from typing import Literal
 
 from msgspec import Struct
 
-from escort_agent.events import Action, Event, Link, Note
-from escort_agent.reasons import Reason
-from escort_agent.state import VehicleState
-from escort_agent.status import Status
-from escort_agent.timescale.leaps import Instant, LeapTable
+from escort_agent.model.events import Action, Event, Link, Note
+from escort_agent.model.leaps import LeapTable
+from escort_agent.model.moments import LONG_AGO, Instant, Monotonic
+from escort_agent.model.reasons import Reason
+from escort_agent.model.status import Status
+from escort_agent.model.vehicle_state import VehicleState
 
 
 class Zone(Struct, frozen=True):
@@ -21,20 +22,26 @@ class Zone(Struct, frozen=True):
 
 
 class Context(Struct, kw_only=True):
-    """What the parts share. Each field has one writer, named here if it is not the core."""
+    """What the parts share. Each field has one writer, which tests/core/test_shape.py checks.
+
+    `core/dispatch.py` writes the clock. Anyone may add to `actions`, `dropped` and `must_save`,
+    but only through the methods here.
+    """
 
     seed: str
     leaps: LeapTable
-    now_ns: int = 0
+    """Written by timescale/labels.py."""
+    now_ns: Monotonic = LONG_AGO
     """The monotonic clock. It never goes back, and means nothing after a restart."""
     time: Instant | None = None
     """Now, once a source has said what time it is. Never earlier than the state's time."""
     time_error_ns: int | None = None
     """The bound on the error of `time`; None without NTP."""
     state: VehicleState | None = None
-    """The newest state while it is fresh; else None, and `reason` says why."""
+    """The newest state while it is fresh; else None, with a `reason`. Written by positioning."""
     reason: Reason | None = Reason.NO_DATA
     links_up: set[Link] = set()
+    """Written by the link table."""
     station_id: int | None = None
     """Written by the V2X part."""
     zone: Zone | None = None
@@ -42,15 +49,26 @@ class Context(Struct, kw_only=True):
     advisory_route: tuple[tuple[float, float], ...] | None = None
     """Latitudes and longitudes that the driver is advised to follow. Written by the MPAI part."""
     must_save: bool = False
-    """Set by any part whose share of the state file has changed."""
     dropped: dict[Link, dict[str, int]] = {}
     actions: list[Action] = []
 
-    def is_due(self, wake_ns: int | None) -> bool:
+    def is_due(self, wake_ns: Monotonic | None) -> bool:
         return wake_ns is not None and wake_ns <= self.now_ns
 
-    def emit(self, action: Action) -> None:
-        self.actions.append(action)
+    def emit(self, *actions: Action) -> None:
+        self.actions += actions
+
+    def take_actions(self) -> list[Action]:
+        actions, self.actions = self.actions, []
+        return actions
+
+    def save_soon(self) -> None:
+        """The caller's share of the state file has changed."""
+        self.must_save = True
+
+    def take_save(self) -> bool:
+        due, self.must_save = self.must_save, False
+        return due
 
     def note(self, level: Literal["info", "warning", "error"], topic: str, text: str) -> None:
         self.actions.append(Note(level, topic, text))
@@ -84,7 +102,7 @@ class Part(Struct):
     def on_tick(self, context: Context) -> None:
         """Called when `wake_ns` is due, and when the position is lost."""
 
-    def wake_ns(self) -> int | None:
+    def wake_ns(self) -> Monotonic | None:
         """When on_tick is next needed. After on_tick it must be later than now, or None."""
         return None
 

@@ -7,9 +7,9 @@ before it stands in. If one epoch came late, the next waits a little.
 
 from msgspec import Struct
 
-from escort_agent.state import VehicleState
-from escort_agent.timescale.leaps import Instant
-from escort_agent.units import MILLISECOND, SECOND
+from escort_agent.model.moments import LONG_AGO, Instant, Monotonic
+from escort_agent.model.units import MILLISECOND, SECOND
+from escort_agent.model.vehicle_state import VehicleState
 
 _TOLERANCE_NS = 100 * MILLISECOND
 _SHORTEST_INTERVAL_NS = 920 * MILLISECOND
@@ -23,13 +23,13 @@ class Cadence(Struct):
     live: bool
     slot: Instant | None = None
     """The measurement time that is to be sent next."""
-    sent_ns: int = 0
+    sent_ns: Monotonic = LONG_AGO
     unanchored_since: Instant | None = None
     held: VehicleState | None = None
     held_is_stand_in: bool = False
-    wake_ns: int | None = None
+    wake_ns: Monotonic | None = None
 
-    def offer(self, state: VehicleState, period_ns: int, anchor: bool, now_ns: int) -> None:
+    def offer(self, state: VehicleState, period_ns: int, anchor: bool, now_ns: Monotonic) -> None:
         """Afterwards `wake_ns` says when to `take` a state, which may be now."""
         early_ns = None if self.slot is None else self.slot - state.time
         if early_ns is None or not -_STAND_IN_AGE_NS <= early_ns <= SECOND:
@@ -46,7 +46,7 @@ class Cadence(Struct):
             return
         self._hold(state, now_ns, stand_in=False)
 
-    def clear_of_update(self, at_ns: int) -> int:
+    def clear_of_update(self, at_ns: Monotonic) -> Monotonic:
         """The first moment from `at_ns` when other work cannot be in the next update's way."""
         since_ns = at_ns - self.sent_ns
         if self.slot is not None and _SHORTEST_INTERVAL_NS <= since_ns < SECOND + _TOLERANCE_NS:
@@ -56,7 +56,7 @@ class Cadence(Struct):
     def cancel(self) -> None:
         self.held = self.wake_ns = None
 
-    def take(self, now_ns: int) -> VehicleState:
+    def take(self, now_ns: Monotonic) -> VehicleState:
         state = self.held
         assert state is not None
         self.slot = (self.slot if self.held_is_stand_in and self.slot else state.time) + SECOND
@@ -64,7 +64,7 @@ class Cadence(Struct):
         self.cancel()
         return state
 
-    def _hold(self, state: VehicleState, due_ns: int, stand_in: bool) -> None:
+    def _hold(self, state: VehicleState, due_ns: Monotonic, stand_in: bool) -> None:
         if self.live and self.slot is not None:
             due_ns = max(due_ns, self.sent_ns + _SHORTEST_INTERVAL_NS)
         self.held, self.held_is_stand_in, self.wake_ns = state, stand_in, due_ns

@@ -7,9 +7,12 @@ from collections.abc import Iterator, Sequence
 
 import msgspec
 
-from escort_agent.advisers import Advisers
+from escort_agent.core.advisers import Advisers
+from escort_agent.core.memory import Memory
 from escort_agent.escort.update import position_update
-from escort_agent.events import (
+from escort_agent.gnss.epoch import Epoch
+from escort_agent.model.context import Part
+from escort_agent.model.events import (
     Action,
     CanFrame,
     Dropped,
@@ -21,14 +24,11 @@ from escort_agent.events import (
     Send,
     Tick,
 )
-from escort_agent.gnss.epoch import Epoch
-from escort_agent.memory import Memory
-from escort_agent.parts import Part
-from escort_agent.reasons import Reason
-from escort_agent.state import VehicleState
-from escort_agent.status import Degradation, Status
-from escort_agent.timescale.leaps import Instant
-from escort_agent.units import SECOND, ns
+from escort_agent.model.moments import LONG_AGO, Instant, Monotonic, to_instant, to_monotonic
+from escort_agent.model.reasons import Reason
+from escort_agent.model.status import Degradation, Status
+from escort_agent.model.units import SECOND, ns
+from escort_agent.model.vehicle_state import VehicleState
 
 _IDLE_SAVE_EVERY_S = 5
 
@@ -69,10 +69,16 @@ class Core:
             self._on_other(event)
         yield from self._finish()
 
+    def begin_log(self, first_ns: Monotonic, history_ns: int) -> Iterator[Action]:
+        """Start the clock `history_ns` before a log's first epoch, with the FMS taken as up."""
+        self.memory.ledger.wake_ns = first_ns + 3 * SECOND // 2
+        self.context.now_ns = first_ns - history_ns
+        return self.handle(LinkChanged(LONG_AGO, "fms", True))
+
     def handle_logged(self, epoch: Epoch, time: Instant | Reason) -> Iterator[Action]:
         """An epoch from a log, whose reader has settled its time."""
         if not isinstance(time, Reason):
-            self._advance(time)
+            self._advance(to_monotonic(time, 0))
         yield from self._on_epoch(epoch, time, 0)
         yield from self._finish()
 
@@ -99,13 +105,13 @@ class Core:
         status.degraded += [Degradation.STATE_FILE_CORRUPT] * memory.state_file_corrupt
         return status
 
-    def _advance(self, at_ns: int) -> None:
+    def _advance(self, at_ns: Monotonic) -> None:
         context, timekeeper = self.context, self.memory.timekeeper
         context.now_ns = now_ns = max(context.now_ns, at_ns)
         offset_ns = timekeeper.clock.offset_ns if timekeeper else 0
         if offset_ns is not None:
-            state = context.state
-            context.time = max(now_ns + offset_ns, state.time) if state else now_ns + offset_ns
+            state, time = context.state, to_instant(now_ns, offset_ns)
+            context.time = max(time, state.time) if state else time
 
     def _on_other(self, event: Event) -> None:
         memory, context = self.memory, self.context
@@ -201,8 +207,7 @@ class Core:
         if self.wake_ns <= self.context.now_ns:
             yield from self._run_timers()
             self.wake_ns = self._next_wake_ns()
-        if self.context.must_save:
-            self.context.must_save = False
+        if self.context.take_save():
             yield Save(self.memory.state_file())
         yield from self._drain()
 
@@ -227,7 +232,7 @@ class Core:
         if memory.timekeeper and context.is_due(memory.review_ns):
             self._review()
 
-    def _next_wake_ns(self) -> int:
+    def _next_wake_ns(self) -> Monotonic:
         memory = self.memory
         wakes = [memory.cadence.wake_ns, memory.assembler.deadline_ns, memory.positioning.wake_ns()]
         if memory.timekeeper:
@@ -238,8 +243,7 @@ class Core:
         return min([memory.ledger.wake_ns, *(wake for wake in wakes if wake is not None)])
 
     def _drain(self) -> Iterator[Action]:
-        actions, self.context.actions = self.context.actions, []
-        for action in actions:
+        for action in self.context.take_actions():
             if isinstance(action, Send):
                 self.memory.links.count_sent(action.link)
             yield action

@@ -5,12 +5,13 @@ from typing import Literal
 
 from msgspec import Struct, field
 
-from escort_agent.escort.status import EscortStatus
-from escort_agent.events import Link
-from escort_agent.mesh.status import MeshStatus
-from escort_agent.mpai.status import MpaiStatus
-from escort_agent.reasons import Reason
-from escort_agent.state import VehicleState
+from escort_agent.model.escort_status import EscortStatus
+from escort_agent.model.events import Link
+from escort_agent.model.mesh_status import MeshStatus
+from escort_agent.model.moments import LONG_AGO, Monotonic
+from escort_agent.model.mpai_status import MpaiStatus
+from escort_agent.model.reasons import Reason
+from escort_agent.model.vehicle_state import VehicleState
 
 
 class Degradation(StrEnum):
@@ -94,7 +95,7 @@ class TimeStatus(Struct, kw_only=True):
 class Status(Struct, kw_only=True):
     equipment_id: str
     now: str | None = None
-    handled_ns: int = 0
+    handled_ns: Monotonic = LONG_AGO
     """The monotonic time of the last event that the core handled."""
     reason: Reason | None = None
     """Why no update is being sent; None while they flow."""

@@ -3,20 +3,22 @@
 import msgspec
 from msgspec import Struct
 
-from escort_agent.cadence import Cadence
 from escort_agent.config.schema import Config
+from escort_agent.core.cadence import Cadence
+from escort_agent.core.ledger import Ledger
+from escort_agent.core.link_table import LinkTable
+from escort_agent.core.positioning import Positioning
+from escort_agent.core.restart_state import FORMAT, Saved, read_saved
 from escort_agent.escort.lifecycle import Lifecycle
 from escort_agent.fusion.estimator import Estimator
 from escort_agent.fusion.heading import HeadingFilter
 from escort_agent.gnss.assembly import Assembler
-from escort_agent.ledger import Ledger
-from escort_agent.link_table import LinkTable
-from escort_agent.parts import Context
-from escort_agent.positioning import Positioning
-from escort_agent.saved import FORMAT, Saved, read_saved
-from escort_agent.status import Degradation
-from escort_agent.timescale.keeper import Timekeeper
-from escort_agent.units import SECOND
+from escort_agent.model.context import Context
+from escort_agent.model.moments import LONG_AGO, Instant, Monotonic
+from escort_agent.model.status import Degradation
+from escort_agent.model.units import SECOND
+from escort_agent.timescale.labels import restore_leaps
+from escort_agent.timescale.live_time import Timekeeper
 from escort_agent.v2x.channel import V2x
 from escort_agent.vehicle.signals import CanSignals
 from escort_agent.vehicle.wheels import Wheels
@@ -41,7 +43,7 @@ class Memory(Struct, kw_only=True):
     state_file_corrupt: bool = False
     degraded: list[Degradation] = []
     """As last logged."""
-    review_ns: int = 0
+    review_ns: Monotonic = LONG_AGO
 
     @classmethod
     def start(
@@ -58,9 +60,7 @@ class Memory(Struct, kw_only=True):
         except ValueError as error:
             corrupt = True
             context.note("error", "state", f"starting without the state file: {error}")
-        for day, step in saved.announced_leaps:
-            if day >= context.leaps.expires:
-                context.leaps = context.leaps.with_leap(day, step)
+        restore_leaps(saved.announced_leaps, context)
         floor_unix_ns = saved.floor_unix_ns
         return cls(
             config=config,
@@ -71,7 +71,7 @@ class Memory(Struct, kw_only=True):
                 live=live,
                 estimator=Estimator(config.fusion, config.gnss, HeadingFilter(saved.heading)),
                 wheels=Wheels(signals) if signals else None,
-                floor=floor_unix_ns and context.leaps.from_unix_ns(floor_unix_ns),
+                floor=context.leaps.from_unix_ns(floor_unix_ns) if floor_unix_ns else None,
             ),
             cadence=Cadence(live),
             lifecycle=Lifecycle.start(config, saved.escorts),
@@ -83,10 +83,10 @@ class Memory(Struct, kw_only=True):
             state_file_corrupt=corrupt,
         )
 
-    def raise_floor(self, sent: int) -> None:
+    def raise_floor(self, sent: Instant) -> None:
         # Unix time stands still during a leap second, so a floor within one moves past it.
         self.saved_floor_unix_ns = self.context.leaps.to_unix_ns(sent + _FLOOR_AHEAD_NS) + 1
-        self.context.must_save = True
+        self.context.save_soon()
 
     def state_file(self) -> bytes:
         leaps = self.context.leaps

@@ -4,9 +4,9 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from escort_agent.config.schema import Config
-from escort_agent.events import Link, LinkChanged
-from escort_agent.parts import Context
-from escort_agent.status import Degradation, LinkStatus, Status
+from escort_agent.model.context import Context
+from escort_agent.model.events import Link, LinkChanged
+from escort_agent.model.status import Degradation, LinkStatus, Status
 
 _DEGRADES: dict[Link, Degradation] = {
     "v2x": Degradation.V2X_DOWN,

@@ -4,22 +4,23 @@ import math
 
 from msgspec import Struct
 
-from escort_agent import geo
-from escort_agent.parts import Context
-from escort_agent.reasons import Reason
-from escort_agent.state import VehicleState
-from escort_agent.status import Status
-from escort_agent.units import SECOND
+from escort_agent.model import geo
+from escort_agent.model.context import Context
+from escort_agent.model.moments import Monotonic
+from escort_agent.model.reasons import Reason
+from escort_agent.model.status import Status
+from escort_agent.model.units import SECOND
+from escort_agent.model.vehicle_state import VehicleState
 
 _TRACK_STEP_M = 2.0
 _TRACK_POINTS = 600
 
 
 class Ledger(Struct):
-    wake_ns: int
+    wake_ns: Monotonic
     """When the second that is now running counts as withheld."""
     sent: int = 0
-    sent_ns: int | None = None
+    sent_ns: Monotonic | None = None
     interval_ns: int | None = None
     sample_age_ns: int | None = None
     withheld_s: dict[Reason, int] = {}

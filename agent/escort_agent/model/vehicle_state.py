@@ -4,7 +4,7 @@ from enum import StrEnum
 
 from msgspec import Struct
 
-from escort_agent.timescale.leaps import Instant
+from escort_agent.model.moments import Instant
 
 UNKNOWN_HEADING_SIGMA_DEG = 180.0
 

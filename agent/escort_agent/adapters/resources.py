@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Literal
 
-_PACKAGE = Path(__file__).parent
+_PACKAGE = Path(__file__).parents[1]
 _NAME_IN_WHEEL = {"config": "config_examples", "dbc": "dbc", "systemd": "systemd"}
 
 

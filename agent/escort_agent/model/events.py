@@ -7,6 +7,8 @@ from typing import Literal, TypeAlias
 
 from msgspec import Struct
 
+from escort_agent.model.moments import Monotonic
+
 Link: TypeAlias = Literal[
     "gnss", "can", "ntp", "fms", "v2x", "station_file", "mesh", "mpai",
     "state", "recorder", "control", "http",
@@ -14,7 +16,7 @@ Link: TypeAlias = Literal[
 
 
 class _Event(Struct, frozen=True, tag=True):
-    at_ns: int
+    at_ns: Monotonic
     """Arrival time on the monotonic clock."""
 
 

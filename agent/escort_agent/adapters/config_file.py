@@ -14,7 +14,7 @@ from msgspec import inspect
 from escort_agent.adapters.files import read_text
 from escort_agent.config.catalog import allowed, catalog
 from escort_agent.config.schema import Config
-from escort_agent.errors import BadValue, ConfigError, UserError
+from escort_agent.model.errors import BadValue, ConfigError, UserError
 
 MAX_BYTES = 1 << 20
 

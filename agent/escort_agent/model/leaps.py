@@ -7,10 +7,8 @@ from typing import TypeAlias
 
 from msgspec import Struct
 
-from escort_agent.units import DAY, MILLISECOND, SECOND
-
-Instant: TypeAlias = int
-"""TAI nanoseconds since 1970-01-01T00:00:00 TAI, as Linux's CLOCK_TAI counts them."""
+from escort_agent.model.moments import Instant
+from escort_agent.model.units import DAY, MILLISECOND, SECOND
 
 Day: TypeAlias = int
 """A UTC date, as days since 1970-01-01."""
@@ -65,7 +63,7 @@ class LeapTable(Struct, frozen=True):
         return LeapTable((*earlier, *this, *later), self.expires, self.source)
 
     def instant(self, day: Day, of_day_ns: int) -> Instant:
-        return day * DAY + of_day_ns + self.offset_s(day) * SECOND
+        return Instant(day * DAY + of_day_ns + self.offset_s(day) * SECOND)
 
     def utc(self, instant: Instant) -> tuple[Day, int]:
         """The day, and nanoseconds into it: 86,400 seconds or more during a leap second."""

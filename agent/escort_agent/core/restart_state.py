@@ -5,7 +5,7 @@ from msgspec import Struct, field
 
 from escort_agent.escort.lifecycle import SavedEscorts
 from escort_agent.fusion.heading import Held
-from escort_agent.timescale.leaps import Day, ends_month
+from escort_agent.model.leaps import Day, ends_month
 
 FORMAT = 1
 

@@ -8,12 +8,13 @@ from collections.abc import Callable
 
 from msgspec import field
 
-from escort_agent.cadence import Cadence
-from escort_agent.events import Event, Received
-from escort_agent.inbound import MAX_BYTES
-from escort_agent.parts import Context, Part
-from escort_agent.state import VehicleState
-from escort_agent.status import Degradation, Status
+from escort_agent.core.cadence import Cadence
+from escort_agent.model.context import Context, Part
+from escort_agent.model.events import Event, Received
+from escort_agent.model.inbound import MAX_BYTES
+from escort_agent.model.moments import LONG_AGO, Monotonic
+from escort_agent.model.status import Degradation, Status
+from escort_agent.model.vehicle_state import VehicleState
 
 _MAX_WAITING = 256
 _MAX_WAITING_BYTES = 2 * MAX_BYTES
@@ -24,7 +25,7 @@ class Advisers(Part):
     cadence: Cadence
     waiting: list[Received] = field(default_factory=list)
     """Oldest first. One is read at each tick, so that the receiver is heard between them."""
-    read_ns: int = 0
+    read_ns: Monotonic = LONG_AGO
     failed: bool = False
 
     def on_state(self, state: VehicleState, context: Context) -> None:
@@ -45,7 +46,7 @@ class Advisers(Part):
         self._read_next(context)
         self._each(tick, context)
 
-    def wake_ns(self) -> int | None:
+    def wake_ns(self) -> Monotonic | None:
         wakes = [wake for part in self.parts if (wake := part.wake_ns()) is not None]
         if self.waiting:
             wakes.append(self.read_ns)

@@ -4,12 +4,12 @@ from msgspec import Struct
 
 from escort_agent.fusion.estimator import Estimator
 from escort_agent.gnss.epoch import Epoch, Fix
-from escort_agent.parts import Context
-from escort_agent.reasons import Reason
-from escort_agent.state import Quality, VehicleState
-from escort_agent.status import Degradation, Status, WheelStatus
-from escort_agent.timescale.leaps import Instant
-from escort_agent.units import MILLISECOND, SECOND
+from escort_agent.model.context import Context
+from escort_agent.model.moments import Instant, Monotonic, to_monotonic
+from escort_agent.model.reasons import Reason
+from escort_agent.model.status import Degradation, Status, WheelStatus
+from escort_agent.model.units import MILLISECOND, SECOND
+from escort_agent.model.vehicle_state import Quality, VehicleState
 from escort_agent.vehicle.wheels import Wheels
 
 _FRESH_NS = 1400 * MILLISECOND
@@ -36,11 +36,11 @@ class Positioning(Struct, kw_only=True):
     wheels: Wheels | None
     floor: Instant | None = None
     """No state at or before this time is ever given out."""
-    below_floor_since_ns: int | None = None
+    below_floor_since_ns: Monotonic | None = None
     period_ns: int = SECOND
-    expires_ns: int | None = None
+    expires_ns: Monotonic | None = None
     """When the state, or the reason why there is none, becomes too old to hold."""
-    coast_ns: int | None = None
+    coast_ns: Monotonic | None = None
     coast_reason: Reason = Reason.NO_DATA
     """What to say if coasting runs out."""
     last_fix: Fix | None = None
@@ -57,7 +57,7 @@ class Positioning(Struct, kw_only=True):
             result = epoch.fix
         elif isinstance(time, Reason):
             result, self.last_fix = time, epoch.fix
-        elif time - offset_ns < context.now_ns - _OLDEST_NS:
+        elif to_monotonic(time, offset_ns) < context.now_ns - _OLDEST_NS:
             result = Reason.NO_DATA
         elif self._is_below_floor(time, context):
             if context.state and context.state.quality is Quality.COASTING:
@@ -65,7 +65,9 @@ class Positioning(Struct, kw_only=True):
             result = Reason.TIME_ORDER
         else:
             self.last_fix = epoch.fix
-            result = self.estimator.on_fix(time, time - offset_ns, epoch.fix, self.wheels)
+            result = self.estimator.on_fix(
+                time, to_monotonic(time, offset_ns), epoch.fix, self.wheels
+            )
         if isinstance(result, Reason):
             self._refuse(result, context)
             return None
@@ -75,7 +77,7 @@ class Positioning(Struct, kw_only=True):
         self.coast_ns = first_coast_ns if self.estimator.coast else None
         return self._accept(result, context)
 
-    def wake_ns(self) -> int | None:
+    def wake_ns(self) -> Monotonic | None:
         return self.coast_ns or self.expires_ns
 
     def on_tick(self, context: Context) -> VehicleState | None:

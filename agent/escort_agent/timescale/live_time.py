@@ -3,13 +3,14 @@
 from msgspec import Struct
 
 from escort_agent.config.sources import TimeConfig
-from escort_agent.events import HostClock
-from escort_agent.parts import Context
-from escort_agent.status import Degradation, Status
+from escort_agent.model.context import Context
+from escort_agent.model.events import HostClock
+from escort_agent.model.moments import to_instant
+from escort_agent.model.status import Degradation, Status
+from escort_agent.model.units import SECOND
 from escort_agent.timescale.arrivals import Arrivals
 from escort_agent.timescale.clock import Clock
 from escort_agent.timescale.ntp import NtpPool
-from escort_agent.units import SECOND
 
 # A host whose kernel repeats a leap second is a second out for that long, and is not wrong.
 _HOST_TOLERANCE_S = 1.5
@@ -31,12 +32,12 @@ class Timekeeper(Struct):
         time.leap_table_source = leaps.source
         if clock.offset_ns is None:
             return
-        today = leaps.utc(context.now_ns + clock.offset_ns)[0]
+        today = leaps.utc(to_instant(context.now_ns, clock.offset_ns))[0]
         time.tai_minus_utc_s, time.leap_today = leaps.offset_s(today), leaps.leap_ending(today)
         if clock.sample and clock.gnss_offset_ns is not None:
             status.gnss.latency_s = (clock.offset_ns - clock.gnss_offset_ns) / SECOND
         if self.host:
-            ours_ns = leaps.to_unix_ns(self.host.at_ns + clock.offset_ns)
+            ours_ns = leaps.to_unix_ns(to_instant(self.host.at_ns, clock.offset_ns))
             time.host_offset_s = (ours_ns - self.host.unix_ns) / SECOND
         missed_leap = self.arrivals.correction_s and self.arrivals.correction_s == -(
             leaps.leap_ending(today - 1)

@@ -12,14 +12,15 @@ from escort_agent.adapters.boot import boot
 from escort_agent.adapters.files import open_bytes, wide_encoding
 from escort_agent.config.can import CanConfig
 from escort_agent.config.schema import Config
-from escort_agent.errors import UserError
-from escort_agent.events import Action, CanFrame, LinkChanged, Tick
 from escort_agent.gnss.assembly import Assembler
 from escort_agent.gnss.epoch import Epoch
-from escort_agent.reasons import Reason
-from escort_agent.timescale.leaps import Day, Instant
+from escort_agent.model.errors import UserError
+from escort_agent.model.events import Action, CanFrame, Tick
+from escort_agent.model.leaps import Day
+from escort_agent.model.moments import LONG_AGO, Monotonic, to_instant, to_monotonic
+from escort_agent.model.reasons import Reason
+from escort_agent.model.units import SECOND
 from escort_agent.timescale.logged import LogTimeline
-from escort_agent.units import SECOND
 
 PLACEHOLDER_ESCORT_ID = "00000000-0000-0000-0000-000000000001"
 
@@ -51,7 +52,9 @@ class LogReplay:
         can_shift_ns: int | None = 0,
     ) -> None:
         """A `can_shift_ns` of None puts the first CAN frame at the first epoch."""
-        self.core = boot(for_replay(config, can_log is not None), 0, seed="replay", live=False)
+        self.core = boot(
+            for_replay(config, can_log is not None), LONG_AGO, seed="replay", live=False
+        )
         self.head = b""
         """The log's first bytes, to explain it by if it has nothing usable."""
         self._damage: UserError | None = None
@@ -73,13 +76,12 @@ class LogReplay:
         started = False
         for epoch, time in timeline.place(self._epochs(chain([self.head], chunks))):
             if not isinstance(time, Reason):
+                at_ns = to_monotonic(time, 0)
                 if not started:
                     started = True
-                    core.memory.ledger.wake_ns = time + 3 * SECOND // 2
-                    core.context.now_ns = time - _WHEEL_HISTORY_NS
-                    yield from core.handle(LinkChanged(0, "fms", True))
-                if self._frame or core.wake_ns < time:
-                    yield from self._catch_up(time)
+                    yield from core.begin_log(at_ns, _WHEEL_HISTORY_NS)
+                if self._frame or core.wake_ns < at_ns:
+                    yield from self._catch_up(at_ns)
             yield from core.handle_logged(epoch, time)
         if self._damage:
             raise self._damage
@@ -103,7 +105,7 @@ class LogReplay:
             yield from assembler.feed(chunk)
         yield from assembler.flush()
 
-    def _catch_up(self, time: Instant) -> Iterator[Action]:
+    def _catch_up(self, time: Monotonic) -> Iterator[Action]:
         """The CAN frames up to this epoch, and the timers before it, in order."""
         core = self.core
         give_up = core.context.now_ns + _LONGEST_WAIT_NS
@@ -119,10 +121,10 @@ class LogReplay:
             else:
                 return
 
-    def _frame_time(self, epoch_time: Instant) -> Instant:
+    def _frame_time(self, epoch_ns: Monotonic) -> Monotonic:
         if self._frame is None:
-            return 0
+            return LONG_AGO
         leaps = self.core.context.leaps
         if self._can_shift_ns is None:
-            self._can_shift_ns = leaps.to_unix_ns(epoch_time) - self._frame.at_ns
-        return leaps.from_unix_ns(self._frame.at_ns + self._can_shift_ns)
+            self._can_shift_ns = leaps.to_unix_ns(to_instant(epoch_ns, 0)) - int(self._frame.at_ns)
+        return to_monotonic(leaps.from_unix_ns(int(self._frame.at_ns) + self._can_shift_ns), 0)

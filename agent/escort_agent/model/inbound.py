@@ -5,8 +5,8 @@ from typing import TypeVar
 
 import msgspec
 
-from escort_agent.events import Link
-from escort_agent.parts import Context
+from escort_agent.model.context import Context
+from escort_agent.model.events import Link
 
 T = TypeVar("T")
 

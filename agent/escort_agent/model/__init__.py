@@ -1,0 +1,1 @@
+"""What all the layers say to each other. Nothing here imports from another folder."""

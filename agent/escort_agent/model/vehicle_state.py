@@ -40,6 +40,15 @@ class VehicleState(Struct, frozen=True, kw_only=True):
     slipping: bool = False
     """The wheels turn, but at a speed that a good GNSS track contradicts."""
     quality: Quality = Quality.AUTONOMOUS
+    disputed: bool = False
+    """The sources disagree about the position, and the sigmas cover each of their stories."""
+    direction_known: bool = True
+    """False where `reversing` is a guess, so that the vehicle may point the other way."""
+    ellipse: tuple[float, float, float] | None = None
+    """The 1-sigma semi-major and semi-minor axes in metres, and the major one's bearing in degrees.
+
+    It has the shape that the receiver gave, and never claims less than the sigmas above.
+    """
 
     @property
     def heading_known(self) -> bool:

@@ -35,6 +35,14 @@ class Fix(Struct, gc=False):
     heading_deg: float | None = None
     """From two antennas or an inertial unit, before the mounting angle is taken off."""
     sigma_heading_deg: float | None = None
+    correction_age_s: float | None = None
+    position_step_m: float = 0.0
+    """What the last printed digit of the latitude is worth."""
+    height_step_m: float = 0.0
+    ellipse: tuple[float, float, float] | None = None
+    """The 1-sigma semi-major and semi-minor axes in metres, and the major axis's bearing."""
+    sigma_speed_mps: float | None = None
+    sigma_course_deg: float | None = None
 
 
 class Epoch(Struct, gc=False):

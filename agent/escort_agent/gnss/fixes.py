@@ -12,9 +12,11 @@ from escort_agent.gnss.sentences import (
     angle_deg,
     calendar_day,
     coordinate_deg,
+    last_digit,
     number,
     positive,
     reader,
+    sigma,
 )
 from escort_agent.model.leaps import Day
 from escort_agent.model.reasons import Reason
@@ -22,6 +24,7 @@ from escort_agent.model.units import DAY, KMH_MPS, KNOT_MPS
 from escort_agent.model.vehicle_state import Quality
 
 MAX_SPEED_MPS = 100.0
+_MINUTE_OF_LATITUDE_M = 1852.0
 _HEIGHT_RANGE_M = (-5000.0, 20_000.0)
 _METRES_PER_UNIT = {"": 1.0, "M": 1.0, "m": 1.0, "F": 0.3048, "f": 0.3048}
 
@@ -60,15 +63,17 @@ _PUBX_STATUS: dict[str, Quality | Reason] = {
 _WHERE = "lat lat_dir lon lon_dir"
 _gga = reader(
     "GGA",
-    f"{_WHERE} gps_qual num_sats horizontal_dil altitude altitude_units geo_sep geo_sep_units",
+    f"{_WHERE} gps_qual num_sats horizontal_dil altitude altitude_units geo_sep geo_sep_units"
+    " age_gps_data",
 )
-_gns = reader("GNS", f"{_WHERE} mode_indicator num_sats hdop altitude geo_sep")
-_pubx = reader("PUBX", f"{_WHERE} nav_stat num_svs hdop alt_ref")
+_gns = reader("GNS", f"{_WHERE} mode_indicator num_sats hdop altitude geo_sep age_gps_data")
+_pubx = reader("PUBX", f"{_WHERE} nav_stat num_svs hdop alt_ref diff_age")
 _pubx_motion = reader("PUBX", "sog cog")
 _pubx_sigmas = reader("PUBX", "h_acc h_acc v_acc")
 _rmc = reader("RMC", "status mode_indicator spd_over_grnd true_course datestamp")
 _vtg = reader("VTG", "true_track true_track_sym spd_over_grnd_kts spd_over_grnd_kmph faa_mode")
 _gst = reader("GST", "std_dev_latitude std_dev_longitude std_dev_altitude")
+_gst_ellipse = reader("GST", "std_dev_major std_dev_minor orientation")
 _gbs = reader("GBS", "lat_err lon_err alt_err")
 _zda = reader("ZDA", "day month year")
 
@@ -99,6 +104,8 @@ def read_fix(own: ByKind, geometry: Geometry | None, has_said_3d: bool) -> Fix |
     if fix.speed_mps is None:
         fix.speed_mps, fix.course_deg = _other_motion(own)
     fix.sigmas = read_sigmas(own)
+    if "GST" in own:
+        fix.ellipse = _ellipse(*_gst_ellipse(own["GST"]))
     fix.heading_deg, fix.sigma_heading_deg = read_heading(own)
     return fix
 
@@ -107,10 +114,17 @@ def read_sigmas(own: ByKind) -> Sigmas:
     for kind, read in (("GST", _gst), ("GBS", _gbs), ("PUBX", _pubx_sigmas)):
         if kind in own:
             north, east, up = read(own[kind])
-            sigmas = positive(north), positive(east), positive(up)
+            sigmas = sigma(north), sigma(east), sigma(up)
             if sigmas != NO_SIGMAS:
                 return sigmas
     return NO_SIGMAS
+
+
+def _ellipse(major: str, minor: str, bearing: str) -> tuple[float, float, float] | None:
+    major_m, minor_m, bearing_deg = sigma(major), sigma(minor), angle_deg(bearing)
+    if major_m is None or minor_m is None or bearing_deg is None:
+        return None
+    return major_m, minor_m, bearing_deg
 
 
 def read_day(own: ByKind, zda: Sentence | None, of_day_ns: int) -> Day | None:
@@ -129,6 +143,8 @@ def _fix(
     hdop: str,
     height_m: float | None,
     separation_m: float | None,
+    height_step_m: float,
+    age: str,
 ) -> Fix | Reason:
     if isinstance(quality, Reason):
         return quality
@@ -141,7 +157,10 @@ def _fix(
     if separation_m is None:
         separation_m = geoid.separation_m(latitude, longitude)
     count = int(satellites) if satellites.isdigit() and len(satellites) < 4 else None
-    return Fix(latitude, longitude, height_m + separation_m, quality, count, positive(hdop, 1000))
+    fix = Fix(latitude, longitude, height_m + separation_m, quality, count, positive(hdop, 1000))
+    fix.position_step_m = _MINUTE_OF_LATITUDE_M * last_digit(where[0])
+    fix.height_step_m, fix.correction_age_s = height_step_m, number(age, 0, 1e9)
+    return fix
 
 
 def _metres(text: str, unit: str, low: float, high: float) -> float | None:
@@ -151,7 +170,7 @@ def _metres(text: str, unit: str, low: float, high: float) -> float | None:
 
 
 def _from_gga(gga: Sentence) -> Fix | Reason:
-    *where, quality, satellites, hdop, height, unit, separation, separation_unit = _gga(gga)
+    *where, quality, satellites, hdop, height, unit, separation, separation_unit, age = _gga(gga)
     return _fix(
         where,
         _GGA_QUALITY.get(quality.lstrip("0"), Reason.NO_FIX),
@@ -159,20 +178,24 @@ def _from_gga(gga: Sentence) -> Fix | Reason:
         hdop,
         _metres(height, unit, *_HEIGHT_RANGE_M),
         _metres(separation, separation_unit, -200, 200),
+        last_digit(height) * _METRES_PER_UNIT.get(unit, 1.0),
+        age,
     )
 
 
 def _from_gns(gns: Sentence) -> Fix | Reason:
-    *where, modes, satellites, hdop, height, separation = _gns(gns)
+    *where, modes, satellites, hdop, height, separation, age = _gns(gns)
     quality = next((meaning for mode, meaning in _MODE.items() if mode in modes), Reason.NO_FIX)
     height_m = number(height, *_HEIGHT_RANGE_M)
-    return _fix(where, quality, satellites, hdop, height_m, number(separation, -200, 200))
+    separation_m = number(separation, -200, 200)
+    return _fix(where, quality, satellites, hdop, height_m, separation_m, last_digit(height), age)
 
 
 def _from_pubx(pubx: Sentence) -> Fix | Reason:
-    *where, status, satellites, hdop, ellipsoidal = _pubx(pubx)
+    *where, status, satellites, hdop, ellipsoidal, age = _pubx(pubx)
     quality = _PUBX_STATUS.get(status, Reason.NO_FIX)
-    return _fix(where, quality, satellites, hdop, number(ellipsoidal, *_HEIGHT_RANGE_M), 0.0)
+    height_m = number(ellipsoidal, *_HEIGHT_RANGE_M)
+    return _fix(where, quality, satellites, hdop, height_m, 0.0, last_digit(ellipsoidal), age)
 
 
 _POSITION_READERS = (("GGA", _from_gga), ("GNS", _from_gns), ("PUBX", _from_pubx))

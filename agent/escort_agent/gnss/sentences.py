@@ -4,6 +4,7 @@ pynmea2 says where each field is. Its own conversions are not used: they turn an
 into 0, let nan through, and cannot hold second 60.
 """
 
+import math
 import re
 from collections.abc import Callable, Mapping
 from datetime import date
@@ -35,6 +36,8 @@ _TIME_INDEX = {kind: layout.get("timestamp") for kind, layout in _LAYOUTS.items(
 _PADDING = [""] * max(map(len, _LAYOUTS.values()))
 _TIME = re.compile(r"([01]\d|2[0-3])([0-5]\d)([0-5]\d|(?<=2359)60)(?:\.(\d*))?")
 
+HUGE_SIGMA = 1e9
+"""Wider than the Earth, and still finite when it is squared."""
 POSITION_KINDS = frozenset({"GGA", "GNS", "RMC", "PUBX"})
 
 
@@ -84,9 +87,20 @@ def number(text: str, low: float, high: float) -> float | None:
     return value if low <= value <= high else None
 
 
-def positive(text: str, high: float = 1e5) -> float | None:
-    """A sigma or a dilution of precision. Receivers write 0 for one that they do not know."""
+def positive(text: str, high: float) -> float | None:
+    """A dilution of precision. Receivers write 0 for one that they do not know."""
     return number(text, 0, high) or None
+
+
+def sigma(text: str) -> float | None:
+    """0 is written for an unknown sigma. A huge one is a statement, and is kept."""
+    value = number(text, 0, math.inf)
+    return min(value, HUGE_SIGMA) if value else None
+
+
+def last_digit(text: str) -> float:
+    """What the last printed digit of a number is worth."""
+    return 0.1 ** len(text.partition(".")[2])
 
 
 def angle_deg(text: str) -> float | None:

@@ -54,6 +54,7 @@ class Ledger(Struct):
             del self.track[:-_TRACK_POINTS]
 
     def report(self, status: Status) -> None:
+        status.delivering = self.logged is None and status.reason is None
         status.updates_sent = self.sent
         status.withheld_s = dict(self.withheld_s)
         status.last_interval_s = self.interval_ns and self.interval_ns / SECOND

@@ -20,6 +20,8 @@ class Reason(StrEnum):
     LEAP_AMBIGUOUS = "leap_ambiguous"
     NO_ESCORT = "no_escort"
     FMS_DOWN = "fms_down"
+    FMS_SLOW = "fms_slow"
+    STALLED = "stalled"
 
     @property
     def text(self) -> str:
@@ -43,4 +45,6 @@ _TEXT = {
     Reason.LEAP_AMBIGUOUS: "the log does not show which side of the leap second this is",
     Reason.NO_ESCORT: "no escort is running",
     Reason.FMS_DOWN: "the link to the FMS is down",
+    Reason.FMS_SLOW: "the link to the FMS is too slow to carry updates in time",
+    Reason.STALLED: "the agent was held up, and the update was too old to send",
 }

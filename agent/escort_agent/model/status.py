@@ -107,6 +107,8 @@ class Status(Struct, kw_only=True):
     station_id: int | None = None
     degraded: list[Degradation] = []
     alarms: list[Alarm] = []
+    delivering: bool = False
+    """Updates are reaching the other end of the link to the FMS."""
     updates_sent: int = 0
     withheld_s: dict[Reason, int] = {}
     last_interval_s: float | None = None

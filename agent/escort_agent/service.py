@@ -9,7 +9,7 @@ from collections import deque
 from functools import partial
 from typing import TYPE_CHECKING
 
-from escort_agent.adapters.base import Adapter, Transport, now_ns
+from escort_agent.adapters.base import Adapter, Transport, now_ns, verified_unix_s
 from escort_agent.adapters.boot import boot
 from escort_agent.adapters.control import ControlServer
 from escort_agent.adapters.journal import log_note
@@ -53,6 +53,7 @@ class Service:
         self._timer_ns = LONG_AGO
         self._ended: asyncio.Future[None] = self._loop.create_future()
         self._core = core = boot(config, now_ns(), read_state_file(config.state.path))
+        self._clock = partial(verified_unix_s, core.context)
         self._transports = self._open_transports(config)
         self._state_file = StateFile(config.state.path, self.emit)
         self._control = ControlServer(config, self.emit, core.status)
@@ -74,7 +75,7 @@ class Service:
         assert config.fms is not None
         transports: dict[Link, Transport] = {
             "ntp": NtpSockets(config.time, self.emit),
-            "fms": open_link("fms", config.fms, config.equipment_id, self.emit),
+            "fms": open_link("fms", config.fms, config.equipment_id, self.emit, self._clock),
         }
         if config.v2x:
             from escort_agent.adapters.radio import open_radio
@@ -85,7 +86,9 @@ class Service:
 
             transports["mesh"] = open_mesh(config.mesh, self.emit)
         if config.mpai:
-            transports["mpai"] = open_link("mpai", config.mpai, config.equipment_id, self.emit)
+            transports["mpai"] = open_link(
+                "mpai", config.mpai, config.equipment_id, self.emit, self._clock
+            )
         return transports
 
     async def run(self) -> None:

@@ -3,6 +3,7 @@
 import socket
 import ssl
 import threading
+import time
 
 import pytest
 from cryptography.hazmat.primitives import serialization
@@ -85,7 +86,7 @@ def test_files_as_windows_saves_them(authority, secret_file, encoding):
     certificate, key = authority.issue("escort.example")
     certificate.write_text(key.read_text() + certificate.read_text(), encoding, newline="\r\n")
     keys = {"token_file": secret_file, "ca_file": authority.file, "cert_file": certificate}
-    credentials = read_credentials(section(TLS, **keys))
+    credentials = read_credentials(section(TLS, **keys), time.time)
     assert credentials.secret == SECRET
     assert SECRET not in repr(credentials)
     assert len(credentials.tls.get_ca_certs()) == 1
@@ -93,7 +94,10 @@ def test_files_as_windows_saves_them(authority, secret_file, encoding):
 
 def test_an_authority_in_der(authority):
     authority.file.write_bytes(ssl.PEM_cert_to_DER_cert(authority.file.read_text()))
-    assert len(read_credentials(section(TLS, ca_file=authority.file)).tls.get_ca_certs()) == 1
+    assert (
+        len(read_credentials(section(TLS, ca_file=authority.file), time.time).tls.get_ca_certs())
+        == 1
+    )
 
 
 @pytest.mark.parametrize("key", ["token_file", "password_file", "ca_file", "cert_file"])
@@ -103,22 +107,24 @@ def test_a_useless_file_is_named_and_not_quoted(tmp_path, key, text):
     if text is not None:
         path.write_text(text)
     with pytest.raises(BadValue, match=f"mpai.{key}: .*{path}") as refused:
-        read_credentials(section(TLS, "mpai", username="escort", **{key: path}))
+        read_credentials(section(TLS, "mpai", username="escort", **{key: path}), time.time)
     assert SECRET not in str(refused.value)
 
 
 def test_a_missing_credential_says_how_to_load_it(tmp_path, monkeypatch):
     monkeypatch.setenv("CREDENTIALS_DIRECTORY", str(tmp_path))
     with pytest.raises(BadValue, match="LoadCredential=fms-token"):
-        read_credentials(section(TLS, token_credential="fms-token"))
+        read_credentials(section(TLS, token_credential="fms-token"), time.time)
 
 
 def test_private_keys_that_cannot_be_used(authority):
     certificate, key = authority.issue("escort.example")
     with pytest.raises(BadValue, match="holds no private key"):
-        read_credentials(section(TLS, cert_file=certificate))
+        read_credentials(section(TLS, cert_file=certificate), time.time)
     with pytest.raises(BadValue, match="is not the key of"):
-        read_credentials(section(TLS, cert_file=certificate, key_file=authority.issue("b")[1]))
+        read_credentials(
+            section(TLS, cert_file=certificate, key_file=authority.issue("b")[1]), time.time
+        )
     locked = serialization.load_pem_private_key(key.read_bytes(), None).private_bytes(
         serialization.Encoding.PEM,
         serialization.PrivateFormat.PKCS8,
@@ -126,7 +132,7 @@ def test_private_keys_that_cannot_be_used(authority):
     )
     key.write_bytes(locked)
     with pytest.raises(BadValue, match="has a passphrase"):
-        read_credentials(section(TLS, cert_file=certificate, key_file=key))
+        read_credentials(section(TLS, cert_file=certificate, key_file=key), time.time)
 
 
 def test_the_last_address_serves_while_the_name_server_hangs(monkeypatch, authority):

@@ -40,11 +40,13 @@ def section(url, name="fms", **keys):
 
 
 class RunningLink:
-    def __init__(self, url, link="fms", trial=False, **keys):
+    def __init__(self, url, link="fms", trial=False, clock=time.time, **keys):
         self.events = []
         self.name = link
         config = section(url, link, **keys)
-        self.transport = open_link(link, config, EQUIPMENT_ID, self.events.append, trial=trial)
+        self.transport = open_link(
+            link, config, EQUIPMENT_ID, self.events.append, clock, trial=trial
+        )
 
     def __enter__(self):
         self.loop = asyncio.new_event_loop()

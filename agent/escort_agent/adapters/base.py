@@ -5,19 +5,29 @@ import time
 from collections.abc import Awaitable, Callable
 from typing import Protocol, TypeAlias
 
+from escort_agent.model.context import Context
 from escort_agent.model.events import Event, Link, LinkChanged, Send
 from escort_agent.model.moments import Monotonic
+from escort_agent.model.units import SECOND
 
 Emit: TypeAlias = Callable[[Event], None]
 """Hands an event to the core. Call it on the event loop's thread only."""
 
 FIRST_RETRY_S = 0.1
 LONGEST_RETRY_S = 1.0
+_STEADY_S = 5 * LONGEST_RETRY_S  # A session that lasts this long ends the back-off.
 
 
 def now_ns() -> Monotonic:
     """The raw monotonic clock, which no time daemon steps or slews."""
     return Monotonic(time.clock_gettime_ns(time.CLOCK_MONOTONIC_RAW))
+
+
+def verified_unix_s(context: Context) -> float | None:
+    """The agent's own time, for certificate dates. None until a source has said what it is."""
+    if context.time is None:
+        return None
+    return context.leaps.to_unix_ns(context.time + (now_ns() - context.now_ns)) / SECOND
 
 
 class Adapter(Protocol):
@@ -57,6 +67,6 @@ async def keep_open(
             report(False, "closed by the other end")
         except errors as error:
             report(False, explain(error) or type(error).__name__)
-        lasted = time.monotonic() - began > 5 * LONGEST_RETRY_S
-        delay_s = FIRST_RETRY_S if lasted else min(2 * delay_s, LONGEST_RETRY_S)
-        await asyncio.sleep(delay_s)
+        lasted_s = time.monotonic() - began
+        delay_s = FIRST_RETRY_S if lasted_s > _STEADY_S else min(2 * delay_s, LONGEST_RETRY_S)
+        await asyncio.sleep(delay_s - lasted_s)  # The delay is from one start to the next.

@@ -3,10 +3,11 @@
 import asyncio
 import time
 from dataclasses import dataclass
+from functools import partial
 
 from msgspec.structs import replace
 
-from escort_agent.adapters.base import Adapter, now_ns
+from escort_agent.adapters.base import Adapter, now_ns, verified_unix_s
 from escort_agent.adapters.boot import boot
 from escort_agent.adapters.links import open_link
 from escort_agent.adapters.ntp import NtpSockets
@@ -45,13 +46,14 @@ class _Trial:
         self.config = config
         self.head = bytearray()
         self.core = boot(config, now_ns())
+        self.clock = partial(verified_unix_s, self.core.context)
         self.ntp = NtpSockets(config.time, self.emit)
         self.adapters: list[Adapter] = [self.ntp, Receiver(config.gnss, self.emit)]
         links: dict[Link, LinkConfig | None] = {"fms": config.fms, "mpai": config.mpai}
         for name, section in links.items():
             if section:
                 self.adapters.append(
-                    open_link(name, section, config.equipment_id, self.emit, trial=True)
+                    open_link(name, section, config.equipment_id, self.emit, self.clock, trial=True)
                 )
         self.can = None
         if config.can and (wheels := self.core.memory.positioning.wheels):

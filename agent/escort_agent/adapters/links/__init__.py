@@ -9,23 +9,30 @@ from functools import partial
 from escort_agent.adapters.base import Emit, Transport
 from escort_agent.adapters.links.dialer import Dialer
 from escort_agent.adapters.links.link import MessageLink
+from escort_agent.adapters.links.tls import UnixClock
 from escort_agent.config.link import LinkConfig
 from escort_agent.model.events import Link
 
 
 def open_link(
-    link: Link, config: LinkConfig, equipment_id: str, emit: Emit, *, trial: bool = False
+    link: Link,
+    config: LinkConfig,
+    equipment_id: str,
+    emit: Emit,
+    clock: UnixClock,
+    *,
+    trial: bool = False,
 ) -> Transport:
     """Raises BadValue if a certificate or secret cannot be read.
 
-    A `trial` link can run beside the service's own: it neither takes over its MQTT session nor
-    marks the vehicle online or offline.
+    A `trial` link connects just as the service's does, but never marks the vehicle online.
     """
     if config.endpoint().is_mqtt:
         from escort_agent.adapters.links.mqtt import Mqtt
 
-        return MessageLink(link, Dialer(config, partial(Mqtt, config, equipment_id, trial)), emit)
+        dialer = Dialer(config, clock, partial(Mqtt, config, equipment_id, trial))
+    else:
+        from escort_agent.adapters.links.websocket import WebSocket
 
-    from escort_agent.adapters.links.websocket import WebSocket
-
-    return MessageLink(link, Dialer(config, partial(WebSocket, config)), emit)
+        dialer = Dialer(config, clock, partial(WebSocket, config))
+    return MessageLink(link, dialer, emit)

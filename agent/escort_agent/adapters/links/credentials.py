@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from escort_agent.adapters.files import open_bytes, read_text
+from escort_agent.adapters.links.tls import TlsContext, UnixClock
 from escort_agent.config.link import LinkConfig
 from escort_agent.model.errors import UserError
 
@@ -29,7 +30,9 @@ class Credentials:
     versions: list[tuple[int, int] | None]
 
 
-def read_credentials(config: LinkConfig, known: Credentials | None = None) -> Credentials:
+def read_credentials(
+    config: LinkConfig, clock: UnixClock, known: Credentials | None = None
+) -> Credentials:
     """Returns `known` if no file has changed, because loading certificates is slow."""
     files = _files(config)
     versions = [_version(path) for _, path in files.values()]
@@ -37,10 +40,16 @@ def read_credentials(config: LinkConfig, known: Credentials | None = None) -> Cr
         return known
     secret = files.get("token") or files.get("password")
     return Credentials(
-        _tls(config, files) if config.endpoint().is_tls else None,
+        _tls(config, files, clock) if config.endpoint().is_tls else None,
         _secret(config, *secret) if secret else None,
         versions,
     )
+
+
+def changed_since(config: LinkConfig, unix_ns: int) -> list[Path]:
+    """The files that have changed since this reading of the host's clock."""
+    versions = {path: _version(path) for _, path in _files(config).values()}
+    return [path for path, version in versions.items() if version and version[1] > unix_ns]
 
 
 def _files(config: LinkConfig) -> dict[str, tuple[str, Path]]:
@@ -85,10 +94,10 @@ def _secret(config: LinkConfig, key: str, path: Path) -> str:
     return secret
 
 
-def _tls(config: LinkConfig, files: dict[str, tuple[str, Path]]) -> ssl.SSLContext:
-    # This checks the chain and the name, from TLS 1.2 up. Unlike ssl.create_default_context(), it
-    # does not write session keys to a file that the environment names.
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+def _tls(
+    config: LinkConfig, files: dict[str, tuple[str, Path]], clock: UnixClock
+) -> ssl.SSLContext:
+    context = TlsContext(clock)
     if "ca" in files:
         _trust(context, config, *files["ca"])
     else:

@@ -9,6 +9,7 @@ from contextlib import suppress
 
 from escort_agent.adapters.links import problems
 from escort_agent.adapters.links.credentials import Credentials, read_credentials
+from escort_agent.adapters.links.tls import UnixClock
 from escort_agent.adapters.links.wire import LinkError, Session, Wire, connect
 from escort_agent.config.link import LinkConfig
 from escort_agent.model.errors import BadValue
@@ -22,12 +23,16 @@ REFRESH_S = 0.2  # How long to wait for a name server when its last answer is at
 
 class Dialer:
     def __init__(
-        self, config: LinkConfig, make_session: Callable[[Wire, Credentials], Session]
+        self,
+        config: LinkConfig,
+        clock: UnixClock,
+        make_session: Callable[[Wire, Credentials], Session],
     ) -> None:
         self.endpoint = config.endpoint()
         self._config = config
         self._make_session = make_session
-        self._credentials = read_credentials(config)
+        self._credentials = read_credentials(config, clock)
+        self._clock = clock
         self._addresses: list[str] = []
         self._refreshed: asyncio.Future[None] | None = None
         self._turn = 0
@@ -97,7 +102,7 @@ class Dialer:
 
     def _look_up(self) -> None:
         with suppress(BadValue, OSError):
-            self._credentials = read_credentials(self._config, self._credentials)
+            self._credentials = read_credentials(self._config, self._clock, self._credentials)
         with suppress(OSError):
             self._addresses = _resolve(self.endpoint.host)
 

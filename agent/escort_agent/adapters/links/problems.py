@@ -5,11 +5,11 @@ import os
 import ssl
 from enum import Enum, auto
 
+from escort_agent.adapters.links import tls
 from escort_agent.adapters.links.wire import LinkError
 from escort_agent.config.link import LinkConfig
 
-# From OpenSSL's x509_vfy.h.
-_NOT_YET_VALID, _EXPIRED, _WRONG_NAME, _WRONG_ADDRESS = 9, 10, 62, 64
+_WRONG_NAME, _WRONG_ADDRESS = 62, 64  # From OpenSSL's x509_vfy.h.
 
 
 class Stage(Enum):
@@ -57,8 +57,11 @@ def _check_url(config: LinkConfig) -> str:
 
 
 def _untrusted(error: ssl.SSLCertVerificationError, config: LinkConfig) -> str:
-    if error.verify_code in (_NOT_YET_VALID, _EXPIRED):
-        mend = "Check this computer's date, or renew the certificate"
+    if error.verify_code == tls.TIME_UNKNOWN:
+        cause = "the certificate's dates cannot be checked until the time is verified"
+        return f"{cause}. Check time.servers and the receiver"
+    if error.verify_code in (tls.NOT_YET_VALID, tls.EXPIRED):
+        mend = "Renew the certificate, or its authority's"
     elif error.verify_code in (_WRONG_NAME, _WRONG_ADDRESS):
         mend = f"Put a name that the certificate lists in {config.section}.url"
     else:

@@ -55,7 +55,7 @@ def findings(config: Config, evidence: Evidence, now_unix_s: float) -> Iterator[
     yield _leap_table(status, now_unix_s + (status.time.host_offset_s or 0))
     if Degradation.HOST_CLOCK_WRONG in status.degraded:
         text = f"out by {-(status.time.host_offset_s or 0):+.1f} s"
-        yield Finding("warn", "host clock", text, "Updates do not depend on it, but TLS does")
+        yield Finding("warn", "host clock", text, "Only the system log's times depend on it")
     for name, link in status.links.items():
         if name == "can" and link.up:
             yield _wheels(status)

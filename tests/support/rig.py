@@ -12,7 +12,7 @@ from escort_agent.core import Core
 from escort_agent.core.memory import Memory
 from escort_agent.model.context import Context
 from escort_agent.model.events import LinkChanged, Note, Received, Save, Send, Tick
-from escort_agent.model.units import DAY, MILLISECOND, SECOND, ns
+from escort_agent.model.units import DAY, SECOND, ns
 from escort_hil.world import overridden
 from support import nmea
 from support.basics import EQUIPMENT_ID, ESCORT_ID, LEAPS, START
@@ -40,7 +40,8 @@ class Rig:
         self.start = leaps.parse(start) if isinstance(start, str) else start
         self.label = lambda instant: nmea.spell(instant, leaps)
         self.ntp = lambda server: {}
-        """None for silence, else changes to an honest reply; `offset_s` shifts its time."""
+        """None for silence, else changes to an honest reply; `offset_s` shifts its time, and
+        `out_s` and `back_s` are the delays of the network."""
         self.updates, self.sent_at, self.notes, self.polls, self.sends = [], [], [], [], []
         self.saved, self.now_ns, self._epochs = saved, 0, 0
         self._queue, self._order = [], itertools.count()
@@ -89,18 +90,21 @@ class Rig:
             fields = {"east_m": nmea.SPEED_MPS * at} | changes
             sentences = edit(at, nmea.epoch(*self.label(self.start + ns(at)), **fields))
             if sentences:
-                self.at(at + latency_s, Received(0, "gnss", nmea.lines(sentences)))
+                late_s = latency_s(at) if callable(latency_s) else latency_s
+                self.at(at + late_s, Received(0, "gnss", nmea.lines(sentences)))
         return self.wait(seconds)
 
     def _answer(self, request):
         self.polls.append((self.now_ns / SECOND, request.peer))
         if (changes := self.ntp(request.peer)) is None:
             return
-        day, of_day_ns = self.leaps.utc(self.start + self.now_ns + MILLISECOND)
+        changes = dict(changes)
+        out_s, back_s = changes.pop("out_s", 0.001), changes.pop("back_s", 0.001)
+        day, of_day_ns = self.leaps.utc(self.start + self.now_ns + ns(out_s))
         unix_ns = day * DAY + of_day_ns - SECOND * (of_day_ns >= DAY)
         changes = {"leap": {0: 0, 1: 1, -1: 2}[self.leaps.leap_ending(day)]} | changes
         reply = ntp_reply(request.data, unix_ns + ns(changes.pop("offset_s", 0)), **changes)
-        self.at(self.now_ns / SECOND + 0.002, Received(0, "ntp", reply, request.peer))
+        self.at(self.now_ns / SECOND + out_s + back_s, Received(0, "ntp", reply, request.peer))
 
     @property
     def status(self):

@@ -1,5 +1,6 @@
 """Leap seconds through the whole core: live, and from a log."""
 
+import json
 from datetime import date
 
 import pytest
@@ -53,11 +54,57 @@ def test_also_without_ntp(step, habit):
     assert_unbroken(through_leap(step, habit, time={"policy": "gnss-only", "servers": []}), step)
 
 
-@pytest.mark.parametrize(("step", "habit"), HABITS)
+@pytest.mark.parametrize(("step", "habit"), [(1, "utc"), (1, "repeat-59"), (-1, "utc")])
 def test_a_leap_that_ntp_announces_is_honoured_past_the_tables_expiry(step, habit):
     rig = through_leap(step, habit, EXPIRED)
     assert_unbroken(rig, step)
     assert Degradation.LEAP_TABLE_EXPIRED in rig.status.degraded
+    assert stored_leaps(rig) == [[DAY, step]]
+
+
+def stored_leaps(rig):
+    return json.loads(rig.saved)["announced_leaps"]
+
+
+@pytest.mark.parametrize("step", [1, -1])
+@pytest.mark.parametrize(("habit", "longest_s"), [("repeat-00", 1), ("ignore", 9)])
+def test_an_announced_leap_that_the_receiver_hides_waits_for_proof(step, habit, longest_s):
+    rig = through_leap(step, habit, EXPIRED)
+    rig.assert_truthful()
+    missing = [at for at in range(2, 40) if at not in rig.measured_at]
+    assert missing[0] == 15 + min(step, 0)
+    assert missing[-1] - missing[0] < longest_s
+    assert stored_leaps(rig) == [[DAY, step]]
+
+
+@pytest.mark.parametrize("flag", [1, 2])
+@pytest.mark.parametrize("rate_hz", [1, 10])
+def test_an_announced_leap_that_nobody_makes_is_withdrawn_and_never_sent(flag, rate_hz):
+    rig = through_leap(0, "utc", EXPIRED, rate_hz, ntp=lambda: {"leap": flag})
+    rig.assert_truthful()
+    assert rig.sent_between(2, 14) == 12
+    assert rig.sent_between(25, 40) == 15
+    assert stored_leaps(rig) == []
+    assert rig.status.time.tai_minus_utc_s == LEAPS.rows[-1][1]
+    assert rig.status.degraded == [Degradation.LEAP_TABLE_EXPIRED]
+
+
+def test_a_leap_is_not_stored_before_it_is_made():
+    rig = Rig(START, LISTED[1], EXPIRED).drive(10)
+    assert (rig.status.time.leap_today, stored_leaps(rig)) == (1, [])
+
+
+@pytest.mark.parametrize("flag", [1, 2])
+def test_a_flag_raised_in_october_inserts_no_second(flag):
+    rig = Rig("2045-10-31T23:59:45Z", LISTED[0], EXPIRED)
+    rig.ntp = lambda server: {"leap": flag}
+    assert_unbroken(rig.drive(40), 0)
+
+
+def test_a_false_leap_that_was_stored_is_dropped():
+    saved = json.dumps({"format": 1, "announced_leaps": [[day_of(date(2045, 5, 31)), 1]]})
+    rig = Rig(START, LISTED[0], EXPIRED, saved.encode()).drive(5)
+    assert (rig.status.time.tai_minus_utc_s, stored_leaps(rig)) == (LEAPS.rows[-1][1], [])
 
 
 def test_so_is_one_that_only_the_receiver_announces_and_it_outlives_a_restart():

@@ -60,7 +60,7 @@ def test_nothing_is_sent_before_a_valid_reply(fault):
     rig.ntp = lambda server: fault
     assert rig.drive(10).status.reason is Reason.TIME_UNVERIFIED
     assert rig.updates == rig.sends == []
-    assert [at for at, _ in rig.polls[:3]] == [0, 0.5, 1]
+    assert [at for at, _ in rig.polls[:3]] == [0, 2.1, 4.2]
     rig.ntp = lambda server: {}
     assert rig.drive(4).updates
 

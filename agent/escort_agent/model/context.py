@@ -37,6 +37,8 @@ class Context(Struct, kw_only=True):
     """Now, once a source has said what time it is. Never earlier than the state's time."""
     time_error_ns: int | None = None
     """The bound on the error of `time`; None without NTP."""
+    jitter_ns: int = 0
+    """How unevenly the receiver's epochs arrive. Written by timescale/arrivals.py."""
     state: VehicleState | None = None
     """The newest state while it is fresh; else None, with a `reason`. Written by positioning."""
     reason: Reason | None = Reason.NO_DATA

@@ -17,6 +17,7 @@ class Reason(StrEnum):
     TIME_UNVERIFIED = "time_unverified"
     TIME_MISMATCH = "time_mismatch"
     TIME_ORDER = "time_order"
+    BACKLOG = "backlog"
     LEAP_AMBIGUOUS = "leap_ambiguous"
     NO_ESCORT = "no_escort"
     FMS_DOWN = "fms_down"
@@ -39,9 +40,10 @@ _TEXT = {
     Reason.SETTLING: "waiting for more epochs to confirm the first",
     Reason.POSITION_JUMP: "the position jumped further than the vehicle can move",
     Reason.TIME_JUMP: "the receiver's time jumped",
-    Reason.TIME_UNVERIFIED: "no valid reply from a stratum-1 NTP server yet",
+    Reason.TIME_UNVERIFIED: "no stratum-1 NTP server has confirmed the time yet",
     Reason.TIME_MISMATCH: "the receiver's time and NTP disagree",
     Reason.TIME_ORDER: "the time is not later than the last one sent",
+    Reason.BACKLOG: "the receiver's data arrives late, as when its line is too slow for it",
     Reason.LEAP_AMBIGUOUS: "the log does not show which side of the leap second this is",
     Reason.NO_ESCORT: "no escort is running",
     Reason.FMS_DOWN: "the link to the FMS is down",

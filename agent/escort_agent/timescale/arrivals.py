@@ -1,11 +1,11 @@
 """Gives each live epoch its true instant, from its label and the clock at its arrival.
 
-An epoch is believed if it arrives within the receiver's latency after the time that it names, and
-about as long after as the ones before it did. That window is no more than a second wide, so it
-tells apart the seconds that a receiver spells alike at a leap.
+An epoch is believed if the receiver's latency explains its arrival, and no whole-second error of
+the receiver would explain it too. That also tells apart the seconds that a receiver spells alike at
+a leap.
 """
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from escort_agent.config.sources import TimeConfig
 from escort_agent.gnss.epoch import Epoch
@@ -16,15 +16,17 @@ from escort_agent.model.reasons import Reason
 from escort_agent.model.units import DAY, MILLISECOND, SECOND, ns
 from escort_agent.timescale.clock import Clock
 from escort_agent.timescale.labels import honour_leap, nearest_day, unroll
-from escort_agent.timescale.ntp_packet import MAX_ERROR_NS
+from escort_agent.timescale.latency import Latency
+from escort_agent.timescale.ntp import Sample
+from escort_agent.timescale.sequence import STEADY_NS, Sequence
 
-_STEADY_NS = 350 * MILLISECOND
+# Allowed for on top of a good NTP reply: a receiver's own clock, and the host's scheduling.
+_LEAST_ERROR_NS = 100 * MILLISECOND
 _NEW_LATENCY_NS = 2 * SECOND
-_FIRST_GNSS_TIME_NS = 900 * MILLISECOND
+_FIRST_GNSS_TIME_NS = 900 * MILLISECOND  # two epochs at 1 Hz
 _NEW_GNSS_TIME_NS = 10 * SECOND
 _AROUND_MIDNIGHT_NS = 3 * SECOND
-_SMOOTHING_NS = 8 * SECOND
-_HOLDOVER_SLEW = 200e-6  # more than a crystal drifts, and too little to follow a false time far
+_LONGEST_BATCH_NS = 1400 * MILLISECOND  # The state is given up after as long.
 
 
 class Streak(Struct):
@@ -40,33 +42,75 @@ class Arrivals(Struct):
     correction_s: int = 0
     """What the last accepted label was short by, because of a leap second."""
     streak: Streak | None = None
+    sequence: Sequence = field(default_factory=Sequence)
+    latency: Latency = field(default_factory=Latency)
 
-    def place(self, epoch: Epoch, clock: Clock, context: Context) -> Instant | Reason:
+    def place(self, epoch: Epoch, clock: Clock, context: Context) -> Instant | Reason | None:
+        """None for an epoch that is only too late to be checked, such as the first of a batch."""
         if epoch.of_day_ns is None:
             return Reason.TIME_JUMP
+        self.sequence.add(epoch.of_day_ns, epoch.at_ns)
         if clock.offset_ns is None and self.config.policy == "ntp":
             return Reason.TIME_UNVERIFIED
-        time = self._fit(epoch, clock.offset_ns, clock, context)
+        time = self._fit(epoch, clock.offset_ns, clock.sample, clock, context)
         for rival in clock.rivals[1:] if time is None else ():
-            if (time := self._fit(epoch, rival.offset_ns, clock, context)) is not None:
+            if (time := self._fit(epoch, rival.offset_ns, rival, clock, context)) is not None:
                 clock.rivals = [rival]
                 clock.adopt(rival, context)
                 break
+        if time is None and self._is_only_late(epoch, context):
+            return None
         clock.in_doubt = time is None or clock.sample is None
         if time is None:
             return self._refuse(epoch, clock, context)
+        if not clock.announcement.allows(time, epoch.of_day_ns, self.correction_s, context):
+            clock.in_doubt = True
+            return Reason.TIME_UNVERIFIED
+        return self._accept(time, epoch, clock, context)
+
+    def _accept(
+        self, time: Instant, epoch: Epoch, clock: Clock, context: Context
+    ) -> Instant | Reason:
         offset_ns = offset_between(time, epoch.at_ns)
-        if clock.gnss_offset_ns is not None and abs(offset_ns - clock.gnss_offset_ns) <= _STEADY_NS:
-            self._follow(offset_ns - clock.gnss_offset_ns, epoch.at_ns, clock)
-        elif clock.gnss_offset_ns is None or self._persists(offset_ns, epoch, _NEW_LATENCY_NS):
-            clock.gnss_offset_ns = offset_ns
-        else:
+        usual_ns = clock.gnss_offset_ns
+        steady = usual_ns is None or abs(offset_ns - usual_ns) <= STEADY_NS
+        if not (
+            steady or self.sequence.runs_on or self._persists(offset_ns, epoch, _NEW_LATENCY_NS)
+        ):
             return Reason.TIME_JUMP
-        self.accepted_ns, self.streak = epoch.at_ns, None
+        clock.on_epoch(offset_ns, self.latency.add(offset_ns, epoch.at_ns), epoch.at_ns)
+        context.jitter_ns = self.latency.jitter_ns()
+        self.accepted_ns, self.streak, self.sequence.stepped_back = epoch.at_ns, None, False
         return time
 
+    def _is_only_late(self, epoch: Epoch, context: Context) -> bool:
+        return (
+            self.sequence.runs_on
+            and context.state is not None
+            and self.accepted_ns is not None
+            and epoch.at_ns - self.accepted_ns < _LONGEST_BATCH_NS
+        )
+
+    def _window_ns(self, sample: Sample | None) -> tuple[int, int]:
+        """The delays, from an epoch's time to its arrival by our clock, that prove it right."""
+        if sample is None:
+            # The clock is set by the least late epoch, and one that runs on may be less late still.
+            latest_ns = SECOND - STEADY_NS
+            early_ns = min(latest_ns, SECOND - _LEAST_ERROR_NS - self.latency.jitter_ns())
+            return -max(early_ns * self.sequence.runs_on, STEADY_NS), latest_ns
+        error_ns = max(sample.error_ns, _LEAST_ERROR_NS)
+        latest_ns = ns(self.config.max_latency_seconds) + error_ns
+        # A receiver that is right gives a delay from -error to latest. One that is a second ahead
+        # or behind gives the same range moved by a second, and what overlaps proves nothing.
+        return max(-error_ns, latest_ns - SECOND), min(latest_ns, SECOND - error_ns)
+
     def _fit(
-        self, epoch: Epoch, offset_ns: int | None, clock: Clock, context: Context
+        self,
+        epoch: Epoch,
+        offset_ns: int | None,
+        sample: Sample | None,
+        clock: Clock,
+        context: Context,
     ) -> Instant | None:
         """The reading of the label that suits its arrival by a clock with this offset."""
         if offset_ns is None or epoch.of_day_ns is None:
@@ -79,11 +123,7 @@ class Arrivals(Struct):
             if abs(unroll(epoch.day, day) - day) > slack:
                 return None
         label = context.leaps.instant(day, of_day_ns)
-        # Without NTP the offset includes the latency, so an epoch can seem early.
-        earliest_ns = -MAX_ERROR_NS if clock.sample else -_STEADY_NS
-        latest_ns = (
-            ns(self.config.max_latency_seconds) + MAX_ERROR_NS if clock.sample else _STEADY_NS
-        )
+        earliest_ns, latest_ns = self._window_ns(sample)
         for correction_s in self._corrections(day, of_day_ns, epoch.at_ns, context.leaps):
             time = label + correction_s * SECOND
             if earliest_ns < arrival - time < latest_ns:
@@ -113,23 +153,14 @@ class Arrivals(Struct):
             honour_leap(day, 1, "the receiver", context)
         return context.leaps.leap_ending(day) == 1
 
-    def _follow(self, error_ns: int, at_ns: Monotonic, clock: Clock) -> None:
-        assert clock.gnss_offset_ns is not None
-        assert clock.offset_ns is not None
-        elapsed_ns = at_ns - (self.accepted_ns or at_ns)
-        step_ns = error_ns * min(elapsed_ns, SECOND) // _SMOOTHING_NS
-        if clock.source(at_ns) != "ntp":
-            limit_ns = round(_HOLDOVER_SLEW * elapsed_ns)
-            step_ns = max(-limit_ns, min(limit_ns, step_ns))
-            clock.offset_ns += step_ns
-        clock.gnss_offset_ns += step_ns
-
     def _persists(self, offset_ns: int, epoch: Epoch, needed_ns: int) -> bool:
-        if self.streak is None or abs(offset_ns - self.streak.offset_ns) > _STEADY_NS:
+        tolerance_ns = SECOND if self.sequence.runs_on else STEADY_NS
+        if self.streak is None or abs(offset_ns - self.streak.offset_ns) > tolerance_ns:
             self.streak = Streak(offset_ns, epoch.at_ns)
+        self.streak.offset_ns = max(self.streak.offset_ns, offset_ns)
         return epoch.at_ns - self.streak.since_ns >= needed_ns
 
-    def _refuse(self, epoch: Epoch, clock: Clock, context: Context) -> Instant | Reason:
+    def _refuse(self, epoch: Epoch, clock: Clock, context: Context) -> Instant | Reason | None:
         """No reading fits. Where GNSS alone may say the time, a new one that persists is taken."""
         if self.config.policy == "ntp" or clock.source(epoch.at_ns) == "ntp":
             self.streak = None
@@ -140,20 +171,22 @@ class Arrivals(Struct):
             reference = self.config.reference_date
             day = unroll(epoch.day, day_of(reference) if reference else None)
         elif self.streak:
-            day = nearest_day(
-                epoch.of_day_ns, to_instant(epoch.at_ns, self.streak.offset_ns), context.leaps
-            )
+            near = to_instant(epoch.at_ns, self.streak.offset_ns)
+            day = nearest_day(epoch.of_day_ns, near, context.leaps)
         else:
             return Reason.NO_DATE if first else Reason.TIME_JUMP
         time = context.leaps.instant(day, epoch.of_day_ns)
+        offset_ns = offset_between(time, epoch.at_ns)
+        behind_ns = 0 if clock.offset_ns is None else clock.offset_ns - offset_ns
+        if 0 < behind_ns < DAY // 2 and not self.sequence.stepped_back:
+            self.streak = None
+            return Reason.BACKLOG
         needed_ns = _FIRST_GNSS_TIME_NS if first else _NEW_GNSS_TIME_NS
         # Only a second date confirms the first.
-        if (
-            not self._persists(offset_between(time, epoch.at_ns), epoch, needed_ns)
-            or epoch.day is None
-        ):
+        if not self._persists(offset_ns, epoch, needed_ns) or epoch.day is None:
             return Reason.SETTLING if first else Reason.TIME_JUMP
-        clock.offset_ns = clock.gnss_offset_ns = offset_between(time, epoch.at_ns)
-        clock.sample, clock.rivals = None, []
-        self.accepted_ns, self.streak = epoch.at_ns, None
+        assert self.streak is not None
+        clock.set_by_gnss(self.streak.offset_ns)
+        self.latency = Latency()
+        self.accepted_ns, self.streak, self.sequence.stepped_back = epoch.at_ns, None, False
         return time

@@ -2,18 +2,21 @@
 
 from typing import Literal
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from escort_agent.model.context import Context
 from escort_agent.model.moments import LONG_AGO, Monotonic, to_instant
 from escort_agent.model.status import Degradation, ServerStatus, Status
-from escort_agent.model.units import DAY, SECOND, ns
-from escort_agent.timescale.labels import honour_leap
+from escort_agent.model.units import DAY, MILLISECOND, SECOND
+from escort_agent.timescale.announcement import Announcement
+from escort_agent.timescale.latency import WINDOW_NS
 from escort_agent.timescale.ntp import NtpPool, Sample
 from escort_agent.timescale.ntp_packet import Verdict
 
 _DRIFT = 50e-6  # an ordinary crystal, across a vehicle's range of temperature
 _POLLS_UNTIL_LOST = 3
+_HOLDOVER_SLEW = 200e-6  # more than a crystal drifts, and too little to follow a false time far
+_NEW_LATENCY_NS = 20 * MILLISECOND  # A smaller change from one window to the next may be drift.
 
 
 class Clock(Struct):
@@ -28,8 +31,9 @@ class Clock(Struct):
     """Times with as many votes as `sample`. The receiver breaks the tie."""
     announced_step: int = 0
     """The leap second that the servers announce."""
+    announcement: Announcement = field(default_factory=Announcement)
     gnss_offset_ns: int | None = None
-    """Accepted epochs' time minus their arrival, smoothed."""
+    """The time of the least late epochs minus their arrival."""
     in_doubt: bool = True
     """Time is unverified or disputed, so the servers are polled sooner."""
 
@@ -55,14 +59,72 @@ class Clock(Struct):
     def adopt(self, sample: Sample, context: Context) -> None:
         self.sample, self.offset_ns = sample, sample.offset_ns
         self.announced_step = self.pool.settle(sample, context)
-        # A server's warning can be a month early or plain wrong, so it counts only on the day,
-        # and only where the table is too old to know.
         today = context.leaps.utc(to_instant(context.now_ns, sample.offset_ns))[0]
-        if today >= context.leaps.expires:
-            honour_leap(today, self.announced_step, "NTP", context)
+        self.announcement.on_warning(today, self.announced_step, context)
+
+    def verified(self) -> tuple[int, int] | None:
+        """The offset and the bound on its error, for another core to `take_over`."""
+        if self.sample is None or self.offset_ns is None:
+            return None
+        return self.offset_ns, self.sample.error_ns
+
+    def take_over(self, offset_ns: int, error_ns: int, context: Context) -> None:
+        self.sample, self.offset_ns = Sample(offset_ns, error_ns, 0), offset_ns
+        self.sample_ns = context.now_ns
+        self._refresh(context.now_ns)
+
+    def set_by_gnss(self, offset_ns: int) -> None:
+        self.offset_ns = self.gnss_offset_ns = offset_ns
+        self.sample, self.rivals = None, []
+
+    def on_epoch(self, offset_ns: int, least_late_ns: int | None, at_ns: Monotonic) -> None:
+        """An accepted epoch's time minus its arrival, and at a window's end the greatest such."""
+        assert self.offset_ns is not None
+        if self.gnss_offset_ns is None:
+            self.gnss_offset_ns = offset_ns
+        elif offset_ns > self.gnss_offset_ns + _NEW_LATENCY_NS:
+            self._change_latency(offset_ns - self.gnss_offset_ns)
+        elif least_late_ns is not None:
+            step_ns = least_late_ns - self.gnss_offset_ns
+            if self.source(at_ns) != "ntp":
+                limit_ns = round(_HOLDOVER_SLEW * WINDOW_NS)
+                step_ns = max(-limit_ns, min(limit_ns, step_ns))
+                self.offset_ns += step_ns
+            elif abs(step_ns) > _NEW_LATENCY_NS:
+                self._change_latency(step_ns)
+                return
+            self.gnss_offset_ns += step_ns
+
+    def _change_latency(self, step_ns: int) -> None:
+        """The receiver has moved against the servers, and that is no sign that they smear."""
+        assert self.gnss_offset_ns is not None
+        self.gnss_offset_ns += step_ns
+        if self.sample is None:
+            self.offset_ns = self.gnss_offset_ns
+        for server in self.pool.servers.values():
+            if server.smear.baseline_ns is not None:
+                server.smear.baseline_ns -= step_ns
+
+    def _leap_is_withdrawn(self, context: Context) -> bool:
+        due, offset_ns = self.announcement.due(context), self.offset_ns
+        if due is None or offset_ns is None:
+            return False
+        moves_ns = [
+            server.smear.last_offset_ns - offset_ns
+            for server in self.pool.servers.values()
+            if to_instant(server.smear.last_ns, offset_ns) > due
+        ]
+        return self.announcement.is_withdrawn_by(moves_ns, context)
+
+    def _refresh(self, now_ns: Monotonic) -> None:
+        self.fresh_until_ns = now_ns + _POLLS_UNTIL_LOST * self.pool.interval_ns(False) + SECOND
 
     def _count_votes(self, context: Context) -> None:
         now_ns = context.now_ns
+        if self._leap_is_withdrawn(context):
+            self.announced_step = 0
+            self.pool.forget_times()
+            return
         winners = self.pool.vote(context)
         if winners:
             held = self.offset_ns or 0
@@ -71,8 +133,7 @@ class Clock(Struct):
             self.sample_ns = now_ns
             self.adopt(self.rivals[0], context)
         if winners or (self.source(now_ns) == "ntp" and self._says(Verdict.NEAR_LEAP)):
-            lost_s = _POLLS_UNTIL_LOST * self.pool.config.poll_seconds + 1
-            self.fresh_until_ns = now_ns + ns(lost_s)
+            self._refresh(now_ns)
 
     def _says(self, verdict: Verdict) -> bool:
         return any(server.verdict is verdict for server in self.pool.servers.values())

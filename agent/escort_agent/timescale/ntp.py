@@ -8,13 +8,27 @@ from escort_agent.model.events import Send
 from escort_agent.model.leaps import LeapTable
 from escort_agent.model.moments import LONG_AGO, Instant, Monotonic, offset_between
 from escort_agent.model.units import DAY, MILLISECOND, SECOND, ns
-from escort_agent.timescale.ntp_packet import NONCE_BYTES, Answer, Verdict, read_reply, request
+from escort_agent.timescale.ntp_packet import (
+    NONCE_BYTES,
+    Answer,
+    Verdict,
+    nonce_of,
+    read_reply,
+    request,
+)
 from escort_agent.timescale.smear import SmearWatch
 
 _ROUND_NS = 400 * MILLISECOND
-_FIRST_RETRIES = 6
 _UNANSWERED_UNTIL_SILENT = 3
-_QUICK_POLL_NS = 2 * SECOND  # the least that ntpd's rate limit allows
+# By default ntpd wants 2 s between a client's requests. It also charges 6 s for each, takes one
+# second off for each that passes, and refuses a client that owes more than 56 s.
+_QUICK_POLL_NS = 2100 * MILLISECOND
+_CHARGE_NS = 6500 * MILLISECOND
+_ROUTINE_DEBT_NS = 24 * SECOND
+_HURRIED_DEBT_NS = 44 * SECOND
+_UNLIMITED_BELOW_S = 4  # A site that polls faster than the default knows its own server.
+_LARGEST_ERROR_NS = 450 * MILLISECOND  # Under half a second, so that whole seconds stay apart.
+_CRYSTAL = 100e-6  # the tolerance of a cheap one
 _LONGEST_POLL_NS = 1024 * SECOND
 _AGREEMENT_NS = 20 * MILLISECOND
 _DISTRUST_NS = 5 * SECOND
@@ -32,6 +46,15 @@ class Sample(Struct, frozen=True):
         limit_ns = self.error_ns + other.error_ns + _AGREEMENT_NS
         return abs(self.offset_ns - other.offset_ns) <= limit_ns
 
+    def narrowed(self, earlier: "Sample", elapsed_ns: int) -> "Sample":
+        """Where both allow the time to be. On a radio network each reply errs its own way."""
+        slack_ns = earlier.error_ns + round(_CRYSTAL * elapsed_ns)
+        low_ns = max(self.offset_ns - self.error_ns, earlier.offset_ns - slack_ns)
+        high_ns = min(self.offset_ns + self.error_ns, earlier.offset_ns + slack_ns)
+        if low_ns > high_ns:
+            return self
+        return Sample((low_ns + high_ns) // 2, (high_ns - low_ns) // 2, self.leap_step)
+
 
 class Server(Struct):
     verdict: Verdict = Verdict.SILENT
@@ -41,6 +64,8 @@ class Server(Struct):
     unanswered: int = 0
     sample: Sample | None = None
     """The newest, kept through one lost reply so that a false server cannot win by that loss."""
+    known: tuple[Sample, Monotonic] | None = None
+    """The newest and its time, kept through any loss, for the next one to build on."""
     rest_ns: int = 0
     """How long the server has asked to be left alone."""
     asked_ns: Monotonic = LONG_AGO
@@ -55,24 +80,51 @@ class NtpPool(Struct):
     rounds: int = 0
     is_open: bool = False
     has_news: bool = False
+    debt_ns: int = 0
+    """What ntpd's rate limit held against us when the last round began."""
+    follows: bool = False
+    """The requests come from a recording, and none is made here."""
 
     @classmethod
     def start(cls, config: TimeConfig) -> "NtpPool":
         return cls(config, {name: Server() for name in config.servers})
 
     def wake_ns(self, hurry: bool) -> Monotonic | None:
-        if not self.servers:
+        if not self.servers or (self.follows and not self.is_open):
             return None
         if self.rounds == 0:
             return LONG_AGO
         if self.is_open:
             return self.round_ns + _ROUND_NS
-        if hurry and self.rounds <= _FIRST_RETRIES:
-            return self.round_ns + SECOND // 2
+        return self.round_ns + self.interval_ns(hurry)
+
+    def interval_ns(self, hurry: bool) -> int:
         interval_ns = ns(self.config.poll_seconds)
-        return self.round_ns + (min(interval_ns, _QUICK_POLL_NS) if hurry else interval_ns)
+        if hurry:
+            interval_ns = min(interval_ns, _QUICK_POLL_NS)
+        if self.config.poll_seconds < _UNLIMITED_BELOW_S:
+            return interval_ns
+        return max(interval_ns, self.debt_ns - (_HURRIED_DEBT_NS if hurry else _ROUTINE_DEBT_NS))
+
+    def max_error_ns(self) -> int:
+        """With more, a receiver that is right could not be told from one a second out."""
+        return min(SECOND - ns(self.config.max_latency_seconds), _LARGEST_ERROR_NS)
+
+    def follow(self, name: str, request: bytes, context: Context) -> None:
+        self.follows = True
+        self.round_ns, self.is_open = context.now_ns, True
+        if server := self.servers.get(name):
+            server.nonce, server.asked_ns = nonce_of(request), context.now_ns
+
+    def forget_times(self) -> None:
+        """The leap table has changed under the samples."""
+        self.has_news = self.is_open = False
+        for server in self.servers.values():
+            server.sample, server.known, server.smear = None, None, SmearWatch()
 
     def poll(self, context: Context) -> None:
+        owed_ns = self.debt_ns - (context.now_ns - self.round_ns)
+        self.debt_ns = min(max(owed_ns, 0), _HURRIED_DEBT_NS) + _CHARGE_NS
         self.round_ns, self.is_open = context.now_ns, True
         self.rounds += 1
         for name, server in self.servers.items():
@@ -94,7 +146,8 @@ class NtpPool(Struct):
         server = self.servers.get(name)
         if server is None:
             return False
-        answer = read_reply(data, server.nonce, context.now_ns - server.asked_ns)
+        round_trip_ns = context.now_ns - server.asked_ns
+        answer = read_reply(data, server.nonce, round_trip_ns, self.max_error_ns())
         if answer.verdict is not Verdict.OK:
             context.drop("ntp", answer.verdict.value)
         if answer.stratum is None:
@@ -172,7 +225,10 @@ class NtpPool(Struct):
             offset_ns, answer.error_ns, gnss_offset_ns, context.now_ns, context.leaps
         ):
             return Verdict.SMEARING
-        server.sample = Sample(offset_ns, answer.error_ns, answer.leap_step)
+        sample = Sample(offset_ns, answer.error_ns, answer.leap_step)
+        if server.known:
+            sample = sample.narrowed(server.known[0], context.now_ns - server.known[1])
+        server.sample, server.known = sample, (sample, context.now_ns)
         return None
 
     def _judge(self, name: str, verdict: Verdict, context: Context) -> None:

@@ -10,7 +10,8 @@ from msgspec import Struct
 
 from escort_agent.model.units import MILLISECOND, SECOND, ns
 
-MAX_ERROR_NS = 100 * MILLISECOND
+MAX_ERROR_NS = 200 * MILLISECOND
+"""With the default of time.max_latency_seconds; see ntp.NtpPool.max_error_ns."""
 NONCE_BYTES = 6
 
 _CLIENT, _SERVER = 3, 4
@@ -58,7 +59,13 @@ def request(nonce: bytes) -> bytes:
     return bytes(ntplib.NTPPacket(4, _CLIENT, _as_timestamp(nonce)).to_data())
 
 
-def read_reply(data: bytes, nonce: bytes | None, round_trip_ns: int) -> Answer:
+def nonce_of(request: bytes) -> bytes:
+    return request[40 : 40 + NONCE_BYTES]
+
+
+def read_reply(
+    data: bytes, nonce: bytes | None, round_trip_ns: int, max_error_ns: int = MAX_ERROR_NS
+) -> Answer:
     packet = ntplib.NTPPacket()
     try:
         packet.from_data(data)
@@ -76,17 +83,17 @@ def read_reply(data: bytes, nonce: bytes | None, round_trip_ns: int) -> Answer:
         return Answer(Verdict.SMEARING, packet.stratum)
     if packet.stratum != 1:
         return Answer(Verdict.NOT_STRATUM_1, packet.stratum)
-    return _measure(packet, round_trip_ns)
+    return _measure(packet, round_trip_ns, max_error_ns)
 
 
-def _measure(packet: ntplib.NTPPacket, round_trip_ns: int) -> Answer:
+def _measure(packet: ntplib.NTPPacket, round_trip_ns: int, max_error_ns: int) -> Answer:
     sent_ns = _unix_ns(packet.tx_timestamp)
     held_ns = sent_ns - _unix_ns(packet.recv_timestamp)
     if not packet.tx_timestamp or not -MILLISECOND < held_ns < round_trip_ns + MILLISECOND:
         return Answer(Verdict.MALFORMED, packet.stratum)
     one_way_ns = max(round_trip_ns - held_ns, 0) // 2
     error_ns = one_way_ns + ns(packet.root_dispersion + packet.root_delay / 2)
-    verdict = Verdict.OK if error_ns <= MAX_ERROR_NS else Verdict.TOO_DISTANT
+    verdict = Verdict.OK if error_ns <= max_error_ns else Verdict.TOO_DISTANT
     return Answer(verdict, packet.stratum, sent_ns + one_way_ns, error_ns, _LEAP_STEP[packet.leap])
 
 

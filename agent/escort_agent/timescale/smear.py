@@ -6,9 +6,10 @@ monotonic clock, while those two keep together.
 
 from msgspec import Struct
 
-from escort_agent.model.leaps import LeapTable, ends_month
+from escort_agent.model.leaps import LeapTable
 from escort_agent.model.moments import LONG_AGO, Instant, Monotonic, to_instant
 from escort_agent.model.units import MILLISECOND, SECOND
+from escort_agent.timescale.labels import may_leap
 
 _NOTICED_NS = 50 * MILLISECOND
 _LARGEST_SMEAR_NS = 1200 * MILLISECOND
@@ -19,7 +20,7 @@ _FASTEST_OSCILLATOR = 500e-6  # RFC 5905's tolerance
 def _leap_within_a_day(now: Instant, leaps: LeapTable) -> bool:
     today = leaps.utc(now)[0]
     return any(
-        leaps.leap_ending(day) or (day >= leaps.expires and ends_month(day))
+        leaps.leap_ending(day) or (day >= leaps.expires and may_leap(day))
         for day in (today - 1, today)
     )
 
@@ -29,7 +30,9 @@ class SmearWatch(Struct):
 
     baseline_ns: int | None = None
     """Its time minus the receiver's, before any smear."""
+    baseline_error_ns: int = 0
     last_offset_ns: int = 0
+    last_error_ns: int = 0
     last_ns: Monotonic = LONG_AGO
     strides: int = 0
     """Successive moves that no oscillator explains; negative if backwards."""
@@ -46,8 +49,9 @@ class SmearWatch(Struct):
         if self.baseline_ns is None and self.last_ns and gnss_offset_ns is not None:
             # Its first reply came before the receiver's first epoch.
             self.baseline_ns = self.last_offset_ns - gnss_offset_ns
-        self.last_offset_ns, self.last_ns = offset_ns, now_ns
-        explained_ns = _FASTEST_OSCILLATOR * elapsed_ns + 2 * error_ns
+            self.baseline_error_ns = self.last_error_ns
+        explained_ns = _FASTEST_OSCILLATOR * elapsed_ns + self.last_error_ns + error_ns
+        self.last_offset_ns, self.last_error_ns, self.last_ns = offset_ns, error_ns, now_ns
         if explained_ns < abs(moved_ns) < _LARGEST_STRIDE_NS and elapsed_ns < 60 * SECOND:
             way = 1 if moved_ns > 0 else -1
             self.strides = self.strides + way if self.strides * way > 0 else way
@@ -57,9 +61,15 @@ class SmearWatch(Struct):
             return False
         apart_ns = offset_ns - gnss_offset_ns
         near_leap = _leap_within_a_day(to_instant(now_ns, offset_ns), leaps)
-        if self.baseline_ns is None or not (near_leap or self.strides):
-            self.baseline_ns = apart_ns
+        if (
+            self.baseline_ns is None
+            or not (near_leap or self.strides)
+            # A much surer reply that fits the baseline replaces it. A slow one may be lopsided.
+            or abs(apart_ns - self.baseline_ns) + error_ns < self.baseline_error_ns
+        ):
+            self.baseline_ns, self.baseline_error_ns = apart_ns, error_ns
         drift_ns = abs(apart_ns - self.baseline_ns)
         if drift_ns > _LARGEST_SMEAR_NS:
             return False
-        return drift_ns > _NOTICED_NS + error_ns and (near_leap or abs(self.strides) >= 2)
+        noticed_ns = _NOTICED_NS + self.baseline_error_ns + error_ns
+        return drift_ns > noticed_ns and (near_leap or abs(self.strides) >= 2)

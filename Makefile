@@ -2,14 +2,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint peers bench fuzz vm-test wheel clean
+.PHONY: demo test lint peers bench fuzz mutate vm-test wheel clean
 
 demo: .venv/.agent
 	$(BIN)/escort-hil demo
 
-# Live tests mostly wait on real time, so more workers than cores still pays.
+# Tests that compute would starve those that run in real time, so the two never run together.
+# The second kind mostly waits, so more workers than cores still pays.
 test: lint peers
-	$(BIN)/pytest --numprocesses 4 --dist worksteal
+	$(BIN)/pytest --numprocesses auto --dist worksteal -m "not realtime"
+	$(BIN)/pytest --numprocesses 4 --dist worksteal -m "realtime and not alone"
+	$(BIN)/pytest -m alone
 
 lint: .venv/.test
 	$(BIN)/ruff check .
@@ -26,6 +29,9 @@ bench: .venv/.test peers
 
 fuzz: .venv/.fuzz
 	$(BIN)/python tests/fuzz/run.py
+
+mutate: .venv/.test
+	$(BIN)/python tests/mutation/run.py
 
 vm-test: .venv/.test
 	$(BIN)/python -m vm

@@ -80,6 +80,7 @@ def test_the_escort_and_the_heading_survive_kill_9(tmp_path):
         assert checks[name] == []
 
 
+@pytest.mark.alone
 def test_the_demo(tmp_path):
     demo = subprocess.run([HIL, "demo"], cwd=tmp_path, capture_output=True, text=True)
     assert demo.returncode == 0, demo.stdout + demo.stderr

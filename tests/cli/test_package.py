@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from escort_agent.adapters import build
 from support import nmea
 
 ROOT = Path(__file__).parents[2]
@@ -35,6 +36,9 @@ def test_the_wheel_works_outside_the_checkout(tmp_path):
     (tmp_path / "can.log").write_text("(1772424601.0) can0 18FEF100#FF0012FFFFFFFFFF\n")
     updates = run(site / "bin" / "escort-agent", "replay", "drive.nmea", "--can", "can.log")
     assert len(updates.splitlines()) == 3
+    described = run(site / "bin" / "escort-agent", "--version").split()
+    assert described == ["escort-agent,", "version", "0.2.0", "commit", build.commit()]
+    assert re.fullmatch("[0-9a-f]{40}(-dirty)?", build.commit()) or not (ROOT / ".git").exists()
     assert "leap" in run(site / "bin" / "escort-hil", "list")
 
 

@@ -4,15 +4,12 @@ import json
 import random
 import subprocess
 import time
-from pathlib import Path
 
 from escort_agent.core.restart_state import read_saved
 from escort_agent.recording.reader import Reader
 from escort_agent.recording.writer import recordings
 from support.basics import AGENT
 from support.live import live_bench
-
-HERE = Path(__file__).parent
 
 
 def replay(path):
@@ -82,15 +79,3 @@ def test_no_secret_is_recorded_or_logged(tmp_path):
     recorded = b"".join(data for _, _, data in Reader(path))
     assert str(token).encode() in recorded
     assert b"correct-horse" not in recorded + bench.log.encode()
-
-
-def test_format_1_still_replays():
-    stamps = [
-        json.loads(update)["EscortPositionUpdateV1"] for update in replay(HERE / "format-1.mcap")
-    ]
-    assert [update["Timestamp"][11:19] for update in stamps] == [
-        "23:59:59",
-        "23:59:60",
-        "00:00:00",
-        "00:00:01",
-    ]

@@ -30,7 +30,22 @@ class _Commands(click.Group):
             ctx.exit(error.exit_code)
 
 
+def _show_version(ctx: click.Context, _option: click.Parameter, asked: bool) -> None:
+    if asked and not ctx.resilient_parsing:
+        from escort_agent.adapters import build
+
+        click.echo(f"escort-agent, version {build.version()}\ncommit {build.commit()}")
+        ctx.exit()
+
+
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(package_name="escort-agent")
+@click.option(
+    "--version",
+    is_flag=True,
+    expose_value=False,
+    is_eager=True,
+    callback=_show_version,
+    help="Show the version and the commit, and exit.",
+)
 def main() -> None:
     """Report an escort vehicle's position to the fleet management system and a V2X radio."""

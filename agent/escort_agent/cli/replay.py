@@ -4,7 +4,7 @@ import math
 import os
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from typing import Any
 import click
 
 from escort_agent.cli.options import with_config
+from escort_agent.cli.progress import progress_bar
 from escort_agent.config.schema import Config
 from escort_agent.core import Core
 from escort_agent.gnss.diagnosis import why_no_epochs
@@ -20,10 +21,10 @@ from escort_agent.model.events import Action, Note, Send
 from escort_agent.model.leaps import day_of
 from escort_agent.model.reasons import Reason
 from escort_agent.model.units import ns
+from escort_agent.recording.folders import find_recordings, read_each
 from escort_agent.recording.log_replay import LogReplay
 from escort_agent.recording.replay import is_recording, replay_recording
 
-_PROGRESS_FROM_BYTES = 4 << 20
 _FILE = click.Path(path_type=Path, allow_dash=True)
 
 
@@ -56,6 +57,11 @@ def _shift_ns(_context: Any, _option: Any, text: str) -> int | None:
     help="About when the log was made, for week rollover; exactly, if it has no dates.",
 )
 @click.option("--geojson", type=_FILE, metavar="FILE", help="Also write the track to this file.")
+@click.option(
+    "--recompute",
+    is_flag=True,
+    help="Run a recording's inputs through this version, and say how the updates differ.",
+)
 @with_config(system_default=False)
 def replay(
     config: Config,
@@ -64,20 +70,20 @@ def replay(
     can_shift: int | None,
     date: datetime | None,
     geojson: Path | None,
+    recompute: bool,
 ) -> None:
-    """Turn an NMEA log, or a black-box recording, into updates: one on each line."""
+    """Turn a receiver's log, or a black-box recording or a folder of them, into updates."""
+    if log.is_dir() or is_recording(log):
+        if can or date:
+            raise ConfigError(f"{log} is a recording, which has its own CAN frames and date")
+        _replay_recordings(log, geojson, recompute)
+        return
     for path in (log, can):
         if path and str(path) != "-" and (path.is_dir() or not path.exists()):
             raise ConfigError(f"cannot read {path}: there is no such file")
-    with _progress(log) as progress:
-        if is_recording(log):
-            if can or date:
-                raise ConfigError(f"{log} is a recording, which has its own CAN frames and date")
-            count = _write((action for _, action in replay_recording(log, progress)), geojson)
-            click.echo(f"{count} updates", err=True)
-            if not count:
-                raise UserError(f"{log} holds no updates: the agent was withholding them")
-            return
+    if recompute:
+        raise ConfigError(f"--recompute takes a black-box recording, and {log} is not one")
+    with progress_bar("Replaying", [log]) as progress:
         reference = date.date() if date else config.time.reference_date
         run = LogReplay(config, log, can, day_of(reference) if reference else None, can_shift)
         count = _write(run.actions(progress), geojson)
@@ -89,6 +95,25 @@ def replay(
             f"no frame of {can} falls within the time of {log}, so the wheels were not used. "
             "If it counts from zero, add --can-shift auto"
         )
+
+
+def _replay_recordings(place: Path, geojson: Path | None, recompute: bool) -> None:
+    from escort_agent.recording.recompute import Recomputation
+
+    paths, again = find_recordings([place]), Recomputation()
+
+    def read(path: Path, progress: Callable[[int], None]) -> Iterator[Action]:
+        if recompute:
+            return again.actions(path, progress)
+        return (action for _, action in replay_recording(path, progress))
+
+    with progress_bar("Replaying", paths) as progress:
+        count = _write(read_each(paths, read, progress), geojson)
+    click.echo(f"{count} updates", err=True)
+    if recompute:
+        click.echo("\n".join(again.differences.summary()), err=True)
+    elif not count:
+        raise UserError(f"{place} holds no updates: the agent was withholding them")
 
 
 def _write(actions: Iterator[Action], geojson: Path | None) -> int:
@@ -116,20 +141,6 @@ def _write(actions: Iterator[Action], geojson: Path | None) -> int:
                 raise click.exceptions.Exit(0) from error
             raise UserError(f"replay stopped: {error.strerror}") from error
     return count
-
-
-@contextmanager
-def _progress(log: Path) -> Iterator[Callable[[int], None]]:
-    size = log.stat().st_size if log.is_file() else 0
-    if size < _PROGRESS_FROM_BYTES or not sys.stderr.isatty() or sys.stdout.isatty():
-        yield lambda _: None
-        return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task("Replaying", total=None if log.suffix == ".gz" else size)
-        yield lambda read: bar.update(task, completed=read)
 
 
 def _summarise(count: int, core: Core) -> None:

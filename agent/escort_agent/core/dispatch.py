@@ -5,10 +5,9 @@
 
 from collections.abc import Iterator, Sequence
 
-import msgspec
-
 from escort_agent.core.advisers import Advisers
 from escort_agent.core.memory import Memory
+from escort_agent.core.snapshot import read_snapshot, resumed, write_snapshot
 from escort_agent.escort.update import position_update
 from escort_agent.gnss.epoch import Epoch
 from escort_agent.model.context import Part
@@ -46,10 +45,10 @@ class Core:
 
     @classmethod
     def resume(cls, snapshot: bytes) -> "Core":
-        return cls(msgspec.json.decode(snapshot, type=Memory))
+        return cls(resumed(read_snapshot(snapshot)))
 
     def snapshot(self) -> bytes:
-        return msgspec.json.encode(self.memory)
+        return write_snapshot(self.memory)
 
     def handle(self, event: Event) -> Iterator[Action]:
         """Each action is yielded as soon as it is known, so an update waits for nothing else."""
@@ -81,6 +80,20 @@ class Core:
             self._advance(to_monotonic(time, 0))
         yield from self._on_epoch(epoch, time, 0)
         yield from self._finish()
+
+    def follow_ntp_request(self, request: Send, at_ns: Monotonic) -> None:
+        """Another core sent this request, and its replies are the ones that will come."""
+        self._advance(at_ns)
+        if self.memory.timekeeper and request.peer:
+            self.memory.timekeeper.clock.pool.follow(request.peer, request.data, self.context)
+            self.wake_ns = self._next_wake_ns()
+
+    def keep_step(self, sent: Instant) -> None:
+        """Another core sent this moment. Pick the same point in the second, to compare the two."""
+        cadence = self.memory.cadence
+        if cadence.slot != sent + SECOND and not (cadence.held and cadence.held.time == sent):
+            cadence.cancel()
+            cadence.slot, cadence.sent_ns = sent + SECOND, self.context.now_ns
 
     def status(self) -> Status:
         memory, context = self.memory, self.context
@@ -145,6 +158,8 @@ class Core:
             # Without a fix, a receiver's date and time can be anything.
             return self._on_epoch(epoch, epoch.fix, 0)
         time = timekeeper.arrivals.place(epoch, timekeeper.clock, self.context)
+        if time is None:
+            return iter(())
         return self._on_epoch(epoch, time, timekeeper.clock.offset_ns or 0)
 
     def _on_epoch(self, epoch: Epoch, time: Instant | Reason, offset_ns: int) -> Iterator[Action]:

@@ -1,4 +1,4 @@
-"""All that the core remembers. Written as JSON, it is the snapshot that begins a recording."""
+"""All that the core remembers. A recording holds it as JSON, for the same build to resume from."""
 
 import msgspec
 from msgspec import Struct
@@ -24,7 +24,7 @@ from escort_agent.vehicle.signals import CanSignals
 from escort_agent.vehicle.wheels import Wheels
 
 # The file is written after an update has left, so its floor has to cover the next one too.
-_FLOOR_AHEAD_NS = 8 * SECOND // 5
+FLOOR_AHEAD_NS = 8 * SECOND // 5
 
 
 class Memory(Struct, kw_only=True):
@@ -85,17 +85,18 @@ class Memory(Struct, kw_only=True):
 
     def raise_floor(self, sent: Instant) -> None:
         # Unix time stands still during a leap second, so a floor within one moves past it.
-        self.saved_floor_unix_ns = self.context.leaps.to_unix_ns(sent + _FLOOR_AHEAD_NS) + 1
+        self.saved_floor_unix_ns = self.context.leaps.to_unix_ns(sent + FLOOR_AHEAD_NS) + 1
         self.context.save_soon()
 
     def state_file(self) -> bytes:
         leaps = self.context.leaps
         announced = [start - 1 for start, _ in leaps.rows if start > leaps.expires]
+        unproven = self.timekeeper and self.timekeeper.clock.announcement.day
         saved = Saved(
             format=FORMAT,
             floor_unix_ns=self.saved_floor_unix_ns,
             heading=self.positioning.estimator.heading.held,
-            announced_leaps=[(day, leaps.leap_ending(day)) for day in announced],
+            announced_leaps=[(day, leaps.leap_ending(day)) for day in announced if day != unproven],
             station_id=self.context.station_id,
             escorts=self.lifecycle.saved(),
         )

@@ -2,13 +2,13 @@
 
 import asyncio
 from collections.abc import Mapping
-from importlib.metadata import version
 from typing import NamedTuple
 
 from prometheus_client import Histogram, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, InfoMetricFamily
 from prometheus_client.core import Metric as Family
 
+from escort_agent.adapters import build
 from escort_agent.model.status import Status
 from escort_agent.monitor.metrics import METRICS, Metric
 
@@ -42,7 +42,7 @@ class Exposition:
             registry=None,
         )
         self._process = ProcessCollector(registry=None)
-        self._version = version("escort-agent")
+        self._build = {"version": build.version(), "commit": build.commit()}
         self._updates_observed = 0
 
     def observe(self, status: Status) -> None:
@@ -57,12 +57,12 @@ class Exposition:
 
     def collect(self, status: Status) -> list[Family]:
         """Every family, also those that have no samples now."""
-        identity = {"equipment_id": status.equipment_id, "version": self._version}
+        identity = {"equipment_id": status.equipment_id, **self._build}
         histograms = [*self._interval.collect(), *self._sample_age.collect()]
         for family in histograms:  # _created comes from the host's clock, which may be wrong.
             family.samples = [s for s in family.samples if not s.name.endswith("_created")]
         return [
-            InfoMetricFamily("escort_agent", "The vehicle and the agent's version.", identity),
+            InfoMetricFamily("escort_agent", "The vehicle, and the agent's build.", identity),
             *histograms,
             *(_family(metric, status) for metric in METRICS),
             *self._process.collect(),

@@ -22,6 +22,7 @@ Record = tuple[str, Monotonic, bytes]
 
 _encode = msgspec.msgpack.Encoder().encode
 decode_event = msgspec.msgpack.Decoder[Event](Event).decode
+decode_action = msgspec.msgpack.Decoder[Action](Action).decode
 
 
 def encoding(topic: str) -> str:

@@ -4,6 +4,7 @@ import io
 import struct
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import TypeVar
 
 import zstandard
 from mcap.data_stream import ReadDataStream
@@ -14,9 +15,13 @@ from mcap.stream_reader import breakup_chunk
 
 from escort_agent.adapters.files import open_bytes
 from escort_agent.model.errors import UserError
+from escort_agent.model.events import Note
 from escort_agent.model.moments import Monotonic
 from escort_agent.recording import format
 from escort_agent.recording.format import Record
+
+S = TypeVar("S")
+T = TypeVar("T")
 
 # Well above the largest chunk that the recorder writes, compressed or not.
 MAX_RECORD_BYTES = 16 << 20
@@ -31,6 +36,9 @@ class Reader:
         self.path = path
         self.version = ""
         """Of the agent that made the recording. Known once a record has been read."""
+        self.commit = self.fingerprint = ""
+        """Empty for release 0.1.0."""
+        self.count = 0
         self.broken_at: int | None = None
         """Where the file turned out to be cut or damaged."""
         self._progress = progress
@@ -50,9 +58,33 @@ class Reader:
                     return
                 if opcode == Opcode.DATA_END:
                     return
+                self.count += len(records)
                 yield from records
                 offset += _PREFIX.size + len(body)
                 self._progress(offset)
+
+    @property
+    def maker(self) -> str:
+        return f"escort-agent {self.version}" + (f" ({self.commit})" if self.commit else "")
+
+    def decode(self, decoder: Callable[[S], T], data: S) -> T:
+        """Decode part of this recording, or say which agent can."""
+        try:
+            return decoder(data)
+        except (ValueError, RecursionError) as error:
+            raise UserError(
+                f"cannot read {self.path}: {str(error)!r:.200}. Use {self.maker}, which recorded it"
+            ) from error
+
+    def damage(self) -> Iterator[Note]:
+        """Once the file has been read: a note if it was not whole. UserError if it was empty."""
+        if not self.count:
+            raise UserError(
+                f"{self.path} is cut or damaged before its first second, and holds nothing"
+            )
+        if self.broken_at is not None:
+            text = f"{self.path} is cut or damaged at byte {self.broken_at}; replayed up to there"
+            yield Note("warning", "recording", text)
 
     def _unpack(self, opcode: int, body: bytes) -> list[Record]:
         fields = ReadDataStream(io.BytesIO(body))
@@ -69,11 +101,13 @@ class Reader:
     def _check_format(self, record: Metadata) -> None:
         if record.name != format.METADATA_NAME:
             return
-        self.version = ascii(record.metadata["version"][:40])[1:-1]
+        self.version = _plain(record.metadata["version"])
+        self.commit = _plain(record.metadata.get("commit", ""))
+        self.fingerprint = record.metadata.get("fingerprint", "")
         if (found := record.metadata["format"]) != format.FORMAT:
             raise UserError(
                 f"{self.path} has recording format {found!r:.20}, and this agent reads "
-                f"{format.FORMAT}. Replay it with escort-agent {self.version}"
+                f"{format.FORMAT}. Replay it with {self.maker}"
             )
 
     def _messages(self, chunk: Chunk) -> list[Record]:
@@ -88,6 +122,10 @@ class Reader:
                 topic = self._topics[record.channel_id]
                 messages.append((topic, Monotonic(record.log_time), record.data))
         return messages
+
+
+def _plain(text: str) -> str:
+    return ascii(text[:50])[1:-1]
 
 
 def _next_record(stream: io.BufferedReader) -> tuple[int, bytes]:

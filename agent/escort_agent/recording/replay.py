@@ -1,15 +1,14 @@
-"""Runs a recording's inputs through a core resumed from its snapshot."""
+"""Gives back a recording's updates. The build that made it computes them again, as a check."""
 
 from collections import deque
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-import msgspec
-
+from escort_agent.adapters import build
 from escort_agent.adapters.files import open_bytes
 from escort_agent.core import Core
 from escort_agent.model.errors import UserError
-from escort_agent.model.events import Action, Note
+from escort_agent.model.events import Action, Note, Send
 from escort_agent.recording import format
 
 
@@ -42,39 +41,37 @@ class _Comparison:
         self.first = self.first or update
 
 
-def replay_recording(path: Path, progress: Callable[[int], None]) -> Iterator[tuple[Core, Action]]:
-    """The core's actions. UserError, after the last, if an update is not as it was recorded."""
+def replay_recording(
+    path: Path, progress: Callable[[int], None]
+) -> Iterator[tuple[Core | None, Action]]:
+    """Each action, and the core that computed it; None for an update that was only read.
+
+    UserError, after the last, if a computed update is not as it was recorded.
+    """
     from escort_agent.recording.reader import Reader
 
     reader, comparison = Reader(path, progress), _Comparison()
     core = None
     for topic, _, data in reader:
-        event = None
-        try:
-            if topic == format.SNAPSHOT:
-                core = Core.resume(data)
-            elif topic.startswith(format.INPUTS):
-                event = format.decode_event(data)
-        except (msgspec.DecodeError, ValueError) as error:
-            raise UserError(
-                f"cannot replay {path}: {str(error)!r:.200}. "
-                f"Use escort-agent {reader.version}, which recorded it"
-            ) from error
-        if topic == format.UPDATES:
+        if reader.fingerprint != build.fingerprint():
+            if topic == format.UPDATES:
+                yield None, Send("fms", data, stream="recorded")
+        elif topic == format.SNAPSHOT:
+            core = reader.decode(Core.resume, data)
+        elif topic == format.UPDATES:
             comparison.recorded(data)
-        elif event and core:
+        elif topic.startswith(format.INPUTS) and core:
             comparison.end_event()
-            for action in core.handle(event):
+            for action in core.handle(reader.decode(format.decode_event, data)):
                 if format.is_update(action):
                     comparison.replayed.append(action.data)
                 yield core, action
+    yield from ((core, note) for note in reader.damage())
     if core is None:
-        raise UserError(f"{path} is cut or damaged before its first second, and holds nothing")
-    if reader.broken_at is not None:
-        text = f"{path} is cut or damaged at byte {reader.broken_at}; replayed up to there"
-        yield core, Note("warning", "recording", text)
+        text = f"{path} is from another build, {reader.maker}. These are its updates as recorded"
+        yield None, Note("info", "recording", text)
     if comparison.differences:
         raise UserError(
-            f"the replay differs from {path}, which escort-agent {reader.version} recorded, in "
+            f"the replay differs from {path}, which {reader.maker} recorded, in "
             f"{comparison.differences} updates. The first: {comparison.first[:600]!r}"
         )

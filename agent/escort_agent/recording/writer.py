@@ -8,12 +8,12 @@ import shutil
 import struct
 import time
 from contextlib import suppress
-from importlib.metadata import version
 from pathlib import Path
 
 from mcap.opcode import Opcode
 from mcap.writer import Writer
 
+from escort_agent.adapters import build
 from escort_agent.model.moments import Monotonic
 from escort_agent.recording import format
 from escort_agent.recording.format import Record
@@ -53,14 +53,13 @@ class _Unwritten(io.BytesIO):
 
 
 class _File:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, about: dict[str, str]) -> None:
         self.path = path
         self.size = 0
         self._channels: dict[str, int] = {}
         self._unwritten = _Unwritten()
         self._mcap = Writer(self._unwritten)
         self._mcap.start()
-        about = {"format": format.FORMAT, "version": version("escort-agent")}
         self._mcap.add_metadata(format.METADATA_NAME, about)
         self.descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o640)
 
@@ -102,6 +101,13 @@ class Folder:
         self._max_bytes = max_bytes
         self._file: _File | None = None
         self._older: dict[Path, int] = {}
+        # Read now, because an upgrade replaces the files before it restarts the service.
+        self._about = {
+            "format": format.FORMAT,
+            "version": build.version(),
+            "commit": build.commit(),
+            "fingerprint": build.fingerprint(),
+        }
 
     def write(self, records: list[Record]) -> int:
         """Make the records durable, and return the open file's size. A snapshot begins a file.
@@ -138,7 +144,7 @@ class Folder:
         self._older = {path: path.stat().st_size for path in older}
         number = _number(older[-1]) + 1 if older else 1
         began = time.strftime("%Y%m%dT%H%M%SZ", time.gmtime())
-        self._file = _File(self._path / f"{number:06}-{began}.mcap")
+        self._file = _File(self._path / f"{number:06}-{began}.mcap", self._about)
 
     def _flush(self, *, last: bool) -> int:
         if self._file is None:

@@ -29,6 +29,7 @@ FOR_TESTS = {
     "mosquitto_passwd": ("mosquitto", "usr/bin/mosquitto_passwd"),
     "prometheus": ("prometheus", "usr/bin/prometheus"),
     "promtool": ("prometheus", "usr/bin/promtool"),
+    "str2str": ("rtklib", "usr/bin/str2str"),
     "systemd-analyze": ("systemd", "usr/bin/systemd-analyze"),
     "tshark": ("tshark", "usr/bin/tshark"),
 }

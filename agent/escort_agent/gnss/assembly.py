@@ -9,74 +9,32 @@ Live, an epoch is reported as soon as it has all the sentences that it usually h
 """
 
 from msgspec import Struct, field
+from msgspec.structs import replace
 
+from escort_agent.config.sources import Altitude
+from escort_agent.gnss import ubx
+from escort_agent.gnss.cycle import MAX_SENTENCES, UNTIMED, Cycle
+from escort_agent.gnss.datum import DATUM_KINDS, is_wgs84
 from escort_agent.gnss.epoch import NO_SIGMAS, Epoch, Fix
-from escort_agent.gnss.fixes import read_day, read_fix, read_sigmas
+from escort_agent.gnss.fixes import read_day, read_fix, read_sigmas, says_lost
 from escort_agent.gnss.framing import Framer
 from escort_agent.gnss.geometry import Geometry, read_geometry
 from escort_agent.gnss.rhythm import Rhythm
-from escort_agent.gnss.sentences import POSITION_KINDS, Sentence, sentence
+from escort_agent.gnss.rivals import Rivals
+from escort_agent.gnss.sentences import POSITION_KINDS, ByKind, Sentence, apart_ns, sentence
 from escort_agent.model.moments import LONG_AGO, Monotonic
-from escort_agent.model.units import DAY, MILLISECOND, SECOND
+from escort_agent.model.reasons import Reason
+from escort_agent.model.units import MILLISECOND, SECOND
 
-_MAX_WAITING = 64
 _GEOMETRY_LIFE_NS = 10 * SECOND  # SiRF receivers send GSA every fifth second
 _SIGMAS_LIFE_NS = 2500 * MILLISECOND
-# An attitude sensor keeps its own rate: rarely the position's, and often faster.
-_SAME_EPOCH_NS = {"PASHR": 60 * MILLISECOND, "PTNL": 60 * MILLISECOND}
-_UNTIMED = frozenset({"VTG", "GSA", "HDT", "THS"})
 _SECONDS_THAT_REPEAT = (0, 86_399)
-
-
-def _apart_ns(a: int | None, b: int | None) -> int:
-    """Between two times of day, the short way round midnight."""
-    if a is None or b is None:
-        return DAY
-    return min(abs(a - b), abs(DAY - abs(a - b)) or SECOND)
-
-
-class Cycle(Struct):
-    at_ns: Monotonic
-    of_day_ns: int | None
-    own: dict[str, Sentence] = {}
-    """The best sentence of each kind that describes this epoch."""
-    gsas: list[Sentence] = []
-    sources: set[str] = set()
-    """The talker and kind of each position sentence."""
-    doubled: bool = False
-    last_ns: Monotonic = LONG_AGO
-    reported: bool = False
-    gsas_reported: int = 0
-
-    def add(self, new: Sentence, leading: bool = False) -> None:
-        kind = new.kind
-        old = self.own.get(kind)
-        if kind == "GSA":
-            self.gsas.append(new)
-            del self.gsas[:-_MAX_WAITING]
-        elif kind in _UNTIMED:
-            if old and not leading and abs(new.at_ns - self.at_ns) >= abs(old.at_ns - self.at_ns):
-                return
-            self.own[kind] = new
-        elif new.of_day_ns == self.of_day_ns:
-            if old and old.of_day_ns == self.of_day_ns:
-                return
-            self.own[kind] = new
-        elif old is None and _apart_ns(new.of_day_ns, self.of_day_ns) < _SAME_EPOCH_NS.get(kind, 0):
-            self.own[kind] = new
-        else:
-            return
-        self.last_ns = new.at_ns
-
-    def contents(self) -> frozenset[str]:
-        return frozenset((*self.own, *_GSA_NAMES[: len(self.gsas)]))
-
-
-_GSA_NAMES = [f"GSA{count}" for count in range(_MAX_WAITING)]
+_PREVIEW_BYTES = 8192  # a few seconds of two receivers
 
 
 class Assembler(Struct):
     live: bool
+    altitude: Altitude = "auto"
     framer: Framer = field(default_factory=Framer)
     rhythm: Rhythm = field(default_factory=Rhythm)
     cycle: Cycle | None = None
@@ -93,21 +51,46 @@ class Assembler(Struct):
     has_said_3d: bool = False
     latest: dict[str, Sentence] = {}
     """The newest sentence of each kind, whichever epoch it is of."""
+    rivals: Rivals = field(default_factory=Rivals)
+    in_wgs84: bool = True
+    """By the last statement of the datum, which may come only twice a minute."""
+    last_with_height: Epoch | None = None
+    """The newest epoch but for those with RMC alone, for the status and the caster."""
+
+    def preview(self, head: bytes) -> None:
+        """Learn from a log's beginning what holds from its first epoch, but shows only later."""
+        if b"DTM," in head or b"PGRMM," in head:
+            texts = (body for body in Framer().feed(head) if body[:2] != ubx.TALKER)
+            stated = (sentence(body, LONG_AGO) for body in texts)
+            self.in_wgs84 = next((is_wgs84(s) for s in stated if s.kind in DATUM_KINDS), True)
+        trial = Assembler(live=False)
+        trial.feed(head[:_PREVIEW_BYTES])
+        self.rivals.ignored = trial.rivals.first_ignored
 
     def feed(self, data: bytes, at_ns: Monotonic = LONG_AGO) -> list[Epoch]:
         epochs: list[Epoch] = []
+        rivals = self.rivals
         for body in self.framer.feed(data):
-            new = sentence(body, at_ns)
-            if new.kind in POSITION_KINDS:
+            new = (
+                ubx.sentence(body, at_ns, self.latest) if body[0] == "u" else sentence(body, at_ns)
+            )
+            kind = new.kind
+            if kind in rivals.KINDS and rivals.hear(new):
+                self._forget(rivals.ignored)
+            if rivals.ignored and body[:2] in rivals.ignored:
+                continue
+            if kind in POSITION_KINDS:
                 self._on_position(new, epochs)
             else:
+                if kind in DATUM_KINDS:
+                    self.in_wgs84 = is_wgs84(new)
                 self.waiting.append(new)
-                if len(self.waiting) > _MAX_WAITING:
-                    del self.waiting[_MAX_WAITING // 2]
-            self.latest[new.kind] = new
+                if len(self.waiting) > MAX_SENTENCES:
+                    del self.waiting[MAX_SENTENCES // 2]
+            self.latest[kind] = new
         if self.live and self.cycle and not self.cycle.reported:
             expected = self.rhythm.expected(self.cycle.of_day_ns)
-            if expected is not None and expected <= (so_far := self._so_far()).contents():
+            if expected is not None and expected <= self._contents(so_far := self._so_far()):
                 epochs.append(self._report(so_far))
         return epochs
 
@@ -115,12 +98,22 @@ class Assembler(Struct):
         """Report the open epoch as it is: at its deadline, or at the end of a file."""
         return [self._report(self._so_far())] if self.cycle and not self.cycle.reported else []
 
+    def _forget(self, talkers: set[str]) -> None:
+        self.waiting = [item for item in self.waiting if item.body[:2] not in talkers]
+        self.latest = {k: item for k, item in self.latest.items() if item.body[:2] not in talkers}
+        self.geometry = None
+        if self.cycle:
+            self.cycle.forget(talkers)
+
+    def _contents(self, cycle: Cycle) -> frozenset[str]:
+        return cycle.contents(with_spare=self.rivals.twin is not None)
+
     def _so_far(self) -> Cycle:
         assert self.cycle
         cycle = self.cycle
         if not self.waiting:
             return cycle
-        copy = Cycle(cycle.at_ns, cycle.of_day_ns, dict(cycle.own), list(cycle.gsas))
+        copy = replace(cycle, own=dict(cycle.own), gsas=list(cycle.gsas), spare=list(cycle.spare))
         for item in self.waiting:
             copy.add(item)
         return copy
@@ -137,14 +130,15 @@ class Assembler(Struct):
             for item in waiting:
                 cycle.add(item)
         else:
-            ended, cycle = cycle, Cycle(new.at_ns, new.of_day_ns)
+            ended, cycle = cycle, Cycle(new.at_ns, new.of_day_ns, began_in_wgs84=self.in_wgs84)
             self._share_out(waiting, ended, cycle)
             if ended:
                 if not ended.reported:
                     epochs.append(self._report(ended))
                 elif len(ended.gsas) > ended.gsas_reported:
                     self._note_geometry(ended)
-                self.rhythm.learn(ended.of_day_ns, ended.contents(), ended.last_ns - ended.at_ns)
+                span_ns = ended.last_ns - ended.at_ns
+                self.rhythm.learn(ended.of_day_ns, self._contents(ended), span_ns)
                 self.doubles = ended.doubled
             self.cycle = cycle
             patience_ns = self.rhythm.patience_ns(new.of_day_ns) if self.live else None
@@ -163,7 +157,7 @@ class Assembler(Struct):
 
     def _share_out(self, waiting: list[Sentence], ended: Cycle | None, begun: Cycle) -> None:
         if ended is None:
-            self.leading_kinds = {item.kind for item in waiting} & _UNTIMED
+            self.leading_kinds = {item.kind for item in waiting} & {*UNTIMED, ubx.RELPOSNED}
         last_ns = ended.last_ns if ended else LONG_AGO
         for item in waiting:
             if ended is None:
@@ -171,9 +165,9 @@ class Assembler(Struct):
             elif item.of_day_ns is not None and ended.of_day_ns == begun.of_day_ns:
                 leads = item.kind in ended.own
             elif item.of_day_ns is not None:
-                leads = item.of_day_ns != ended.of_day_ns and _apart_ns(
+                leads = item.of_day_ns != ended.of_day_ns and apart_ns(
                     item.of_day_ns, begun.of_day_ns
-                ) < _apart_ns(item.of_day_ns, ended.of_day_ns)
+                ) < apart_ns(item.of_day_ns, ended.of_day_ns)
             elif self.live:
                 leads = begun.at_ns - item.at_ns < item.at_ns - last_ns
             else:
@@ -189,26 +183,41 @@ class Assembler(Struct):
             self.has_said_3d |= geometry.dimensions == "3"
         elif self.geometry and (
             self.geometry.dimensions == "1"
-            or _apart_ns(cycle.of_day_ns, self.geometry_of_day_ns) > _GEOMETRY_LIFE_NS
+            or apart_ns(cycle.of_day_ns, self.geometry_of_day_ns) > _GEOMETRY_LIFE_NS
         ):
             # Every position sentence can say "no fix" for itself, but only GSA can say "2D".
             self.geometry = None
 
     def _recent(self, kind: str, of_day_ns: int, life_ns: int) -> Sentence | None:
         item = self.latest.get(kind)
-        return item if item and _apart_ns(item.of_day_ns, of_day_ns) <= life_ns else None
+        return item if item and apart_ns(item.of_day_ns, of_day_ns) <= life_ns else None
 
     def _report(self, cycle: Cycle) -> Epoch:
         assert self.cycle
         self.cycle.reported, self.deadline_ns = True, None
         self.cycle.gsas_reported = len(cycle.gsas)
         self._note_geometry(cycle)
-        own, of_day_ns = cycle.own, cycle.of_day_ns
-        fix = read_fix(own, self.geometry, self.has_said_3d)
+        own, of_day_ns = self.rivals.separate(cycle), cycle.of_day_ns
+        fix = Reason.TWO_RECEIVERS if own is None else self._read(own, cycle)
         if of_day_ns is None:
             return Epoch(cycle.at_ns, None, None, fix)
-        if isinstance(fix, Fix) and fix.sigmas == NO_SIGMAS:
-            gst = self._recent("GST", of_day_ns, _SIGMAS_LIFE_NS)
-            fix.earlier_sigmas = read_sigmas({"GST": gst}) if gst else NO_SIGMAS
-        day = read_day(own, own.get("ZDA") or self._recent("ZDA", of_day_ns, 2 * SECOND), of_day_ns)
-        return Epoch(cycle.at_ns, of_day_ns, day, fix, self.rhythm.is_anchor(of_day_ns))
+        zda = cycle.own.get("ZDA") or self._recent("ZDA", of_day_ns, 2 * SECOND)
+        day = read_day(cycle.own, zda, of_day_ns)
+        epoch = Epoch(cycle.at_ns, of_day_ns, day, fix, self.rhythm.is_anchor(of_day_ns))
+        if fix is not Reason.NO_HEIGHT:
+            self.last_with_height = epoch
+        return epoch
+
+    def _read(self, own: ByKind, cycle: Cycle) -> Fix | Reason:
+        fix = read_fix(own, self.geometry, self.has_said_3d, self.altitude)
+        if isinstance(fix, Reason):
+            return fix
+        # A statement between two epochs may be about either, so a change of datum costs both.
+        if not (self.in_wgs84 and cycle.began_in_wgs84):
+            return Reason.WRONG_DATUM
+        if fix.sigmas == NO_SIGMAS and cycle.of_day_ns is not None and not self.rivals.twin:
+            gst = self._recent("GST", cycle.of_day_ns, _SIGMAS_LIFE_NS)
+            fix.earlier_sigmas = read_sigmas({"GST": gst})[0] if gst else NO_SIGMAS
+            if says_lost(fix.earlier_sigmas):
+                return Reason.UNSAFE_FIX
+        return fix

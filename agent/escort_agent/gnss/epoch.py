@@ -13,6 +13,8 @@ Sigmas: TypeAlias = tuple[float | None, float | None, float | None]
 """North, east and up, in metres."""
 
 NO_SIGMAS: Sigmas = (None, None, None)
+FLOAT_HEADING_SIGMA_DEG = 5.0
+"""A float solution between two antennas a metre or so apart is out by about a decimetre."""
 
 
 class Fix(Struct, gc=False):
@@ -43,6 +45,8 @@ class Fix(Struct, gc=False):
     """The 1-sigma semi-major and semi-minor axes in metres, and the major axis's bearing."""
     sigma_speed_mps: float | None = None
     sigma_course_deg: float | None = None
+    height_ambiguity_m: float = 0.0
+    """What to add to the elevation if the altitude field holds the other kind of height."""
 
 
 class Epoch(Struct, gc=False):

@@ -41,7 +41,7 @@ def check_dimensions(fix: Fix, geometry: Geometry | None, has_said_3d: bool) -> 
     too_few = fix.satellites is not None and fix.satellites < 4
     if geometry is None:
         return Reason.FIX_2D if too_few else None
-    fix.vdop = geometry.vdop
+    fix.vdop = geometry.vdop or fix.vdop
     if geometry.dimensions == "1":
         return Reason.NO_FIX
     if geometry.dimensions == "2":

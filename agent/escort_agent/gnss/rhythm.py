@@ -8,7 +8,10 @@ _SLOT_NS = 50 * MILLISECOND  # one epoch at 20 Hz
 _REMEMBERED = 4
 _PATIENCE_NS = 50 * MILLISECOND
 _LONGEST_EPOCH_NS = 900 * MILLISECOND
-_VALUED = (frozenset({"RMC", "VTG", "PUBX"}), frozenset({"GST", "GBS", "PUBX"}))
+_VALUED = (
+    frozenset({"RMC", "VTG", "PUBX", "NAV-PVT"}),
+    frozenset({"GST", "GBS", "PUBX", "NAV-PVT"}),
+)
 """The sentences that give speed, and those that give sigmas."""
 
 

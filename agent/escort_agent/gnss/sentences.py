@@ -4,7 +4,6 @@ pynmea2 says where each field is. Its own conversions are not used: they turn an
 into 0, let nan through, and cannot hold second 60.
 """
 
-import math
 import re
 from collections.abc import Callable, Mapping
 from datetime import date
@@ -18,13 +17,18 @@ from pynmea2.types.proprietary import ash, tnl, ubx
 
 from escort_agent.model.leaps import Day, day_of
 from escort_agent.model.moments import Monotonic
-from escort_agent.model.units import SECOND
+from escort_agent.model.units import DAY, SECOND
 
 _LAYOUTS: dict[str, Mapping[str, int]] = {
     **{
         kind: getattr(pynmea2, kind).name_to_idx
-        for kind in ("GGA", "GNS", "RMC", "VTG", "GSA", "GST", "GBS", "ZDA", "HDT")
+        for kind in ("GGA", "RMC", "VTG", "GSA", "GST", "GBS", "ZDA", "HDT")
     },
+    "GNS": {**pynmea2.GNS.name_to_idx, "status": 12},
+    "DTM": {"datum": 0, "lat": 2, "lon": 4, "altitude": 6},
+    "PGRMM": {"datum": 0},
+    "HPR": {"timestamp": 0, "heading": 1, "quality": 4},  # Unicore
+    "PSAT": {"timestamp": 1, "heading": 2, "source": 5},  # Hemisphere
     "THS": {"heading": 0, "mode": 1},
     # pynmea2 counts the rest of a proprietary sentence's name as its field 0.
     **{
@@ -35,15 +39,17 @@ _LAYOUTS: dict[str, Mapping[str, int]] = {
 _TIME_INDEX = {kind: layout.get("timestamp") for kind, layout in _LAYOUTS.items()}
 _PADDING = [""] * max(map(len, _LAYOUTS.values()))
 _TIME = re.compile(r"([01]\d|2[0-3])([0-5]\d)([0-5]\d|(?<=2359)60)(?:\.(\d*))?")
+# Some receivers print the time as a number, without leading zeros. Four bare digits may be hhmm.
+_UNPADDED_TIME = re.compile(r"\d{5}(?!\d)|[1-9]\d{0,3}(?=\.)|0(?=\.)")
 
 HUGE_SIGMA = 1e9
 """Wider than the Earth, and still finite when it is squared."""
-POSITION_KINDS = frozenset({"GGA", "GNS", "RMC", "PUBX"})
+POSITION_KINDS = frozenset({"GGA", "GNS", "RMC", "PUBX", "NAV-PVT"})
 
 
 class Sentence(Struct, array_like=True, gc=False):
     kind: str
-    """GGA, RMC and so on; PASHR; PTNL for PTNL,AVR; PUBX for PUBX,00."""
+    """GGA, RMC and so on; PASHR; PTNL for PTNL,AVR; PUBX for PUBX,00; NAV-PVT and so on."""
     body: str
     at_ns: Monotonic
     of_day_ns: int | None
@@ -70,11 +76,20 @@ def reader(kind: str, names: str) -> Callable[[Sentence], tuple[str, ...]]:
 @lru_cache(maxsize=4)
 def time_of_day_ns(text: str) -> int | None:
     match = _TIME.fullmatch(text)
+    if not match and (short := _UNPADDED_TIME.match(text)):
+        match = _TIME.fullmatch("0" * (6 - short.end()) + text)
     if not match:
         return None
     hour, minute, second, fraction = match.groups("")
     seconds = int(hour) * 3600 + int(minute) * 60 + int(second)
     return seconds * SECOND + int(fraction[:9].ljust(9, "0"))
+
+
+def apart_ns(a: int | None, b: int | None) -> int:
+    """Between two times of day, the short way round midnight."""
+    if a is None or b is None:
+        return DAY
+    return min(abs(a - b), abs(DAY - abs(a - b)) or SECOND)
 
 
 def number(text: str, low: float, high: float) -> float | None:
@@ -94,13 +109,16 @@ def positive(text: str, high: float) -> float | None:
 
 def sigma(text: str) -> float | None:
     """0 is written for an unknown sigma. A huge one is a statement, and is kept."""
-    value = number(text, 0, math.inf)
-    return min(value, HUGE_SIGMA) if value else None
+    try:
+        value = float(text)
+    except ValueError:
+        return None
+    return value if 0 < value < HUGE_SIGMA else HUGE_SIGMA if value > 0 else None
 
 
 def last_digit(text: str) -> float:
     """What the last printed digit of a number is worth."""
-    return 0.1 ** len(text.partition(".")[2])
+    return 10.0 ** -len(text.partition(".")[2])
 
 
 def angle_deg(text: str) -> float | None:

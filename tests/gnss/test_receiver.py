@@ -90,10 +90,7 @@ def test_the_baud_rate_is_found_and_found_again(pty, monkeypatch):
     os.close(terminal)
 
 
-@pytest.mark.parametrize(
-    ("scheme", "request_"), [("socket", b""), ("gpsd", b'?WATCH={"enable":true,"nmea":true};\n')]
-)
-def test_a_server_that_falls_silent_is_dialled_again(scheme, request_, monkeypatch):
+def test_a_server_that_falls_silent_is_dialled_again(monkeypatch):
     monkeypatch.setattr(receiver, "_SILENCE_S", 0.5)
     heard = []
 
@@ -105,10 +102,10 @@ def test_a_server_that_falls_silent_is_dialled_again(scheme, request_, monkeypat
     async def main():
         async with await asyncio.start_server(serve, "127.0.0.1") as server:
             port = server.sockets[0].getsockname()[1]
-            async with receiving(port=f"{scheme}://127.0.0.1:{port}") as until:
+            async with receiving(port=f"socket://127.0.0.1:{port}") as until:
                 for _ in range(2):
                     assert await until(True) == EPOCH
                     await until(False, "nothing heard")
 
     asyncio.run(main())
-    assert heard[0] == request_
+    assert heard[0] == b""

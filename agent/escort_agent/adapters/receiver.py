@@ -1,4 +1,4 @@
-"""The receiver's bytes: from a serial port, a TCP server, or gpsd's raw NMEA watch."""
+"""The receiver's bytes: from a serial port, a TCP server, or gpsd."""
 
 import asyncio
 import errno
@@ -13,6 +13,7 @@ from itertools import cycle
 import serial
 
 from escort_agent.adapters.base import Emit, keep_open, now_ns
+from escort_agent.adapters.outlet import Outlet
 from escort_agent.config.sources import GnssConfig
 from escort_agent.gnss.framing import Framer
 from escort_agent.model.events import Received
@@ -23,7 +24,7 @@ BAUD_RATES = (115200, 9600, 38400, 4800, 460800, 230400, 57600, 19200, 921600)
 _BAUD_TRIAL_S = 1.3  # a whole cycle of a 1 Hz receiver
 _SILENCE_S = 5.0
 _CONNECT_S = 3.0
-_GPSD_WATCH = b'?WATCH={"enable":true,"nmea":true};\n'
+_UNACKNOWLEDGED_MS = 3000
 _MEND = {
     errno.ENOENT: "no such device. Is the receiver plugged in?",
     errno.EACCES: "permission denied. Add the agent's user to the device's group, usually dialout",
@@ -31,6 +32,11 @@ _MEND = {
     errno.EAGAIN: "another program has it open. If that is gpsd, use gpsd://127.0.0.1",
     errno.ECONNREFUSED: "connection refused",
 }
+
+
+def _is_usb(port: serial.Serial) -> bool:
+    """A receiver's own USB port runs at the bus's speed, whatever baud rate is set."""
+    return os.ttyname(port.fileno()).startswith("/dev/ttyACM")
 
 
 class _Stream:
@@ -77,6 +83,13 @@ class Receiver:
         self._heard = False
         self._framer: Framer | None = None
         self._on_first_data: Callable[[], None] | None = None
+        self._behind_gpsd = (config.port or "").startswith("gpsd://")
+        self._outlet = Outlet()
+
+    @property
+    def outlet(self) -> Outlet | None:
+        """Where corrections go. gpsd has no way in for them."""
+        return None if self._behind_gpsd else self._outlet
 
     async def run(self) -> None:
         session = self._network if self._config.network() else self._serial
@@ -110,9 +123,9 @@ class Receiver:
         ):
             if self._config.baud == "auto":
                 await self._find_baud(port, stream)
-            await self._until_silent(
-                stream, partial(connected, f"{port.name} at {self._baud} baud")
-            )
+            detail = f"{port.name} at {self._baud} baud"
+            with self._outlet.open_on(port.fileno(), None if _is_usb(port) else self._baud):
+                await self._until_silent(stream, partial(connected, detail))
 
     async def _find_baud(self, port: serial.Serial, stream: _Stream) -> None:
         self._on_first_data = None
@@ -120,16 +133,27 @@ class Receiver:
             if await self._hears(stream, _BAUD_TRIAL_S):
                 return
             port.baudrate = self._baud = next(self._baud_rates)
-        raise OSError("no NMEA at any usual speed. Set the receiver to send GGA and RMC")
+        raise OSError("no NMEA at any usual speed, and no NAV-PVT. Switch on GGA and RMC")
 
     async def _network(self, connected: Callable[[str], None]) -> None:
-        scheme, host, port = self._config.network() or ("", "", 0)
+        _, host, port = self._config.network() or ("", "", 0)
         with await asyncio.to_thread(socket.create_connection, (host, port), _CONNECT_S) as link:
-            if scheme == "gpsd":
-                link.sendall(_GPSD_WATCH)
+            detail = self._config.port or ""
+            if self._behind_gpsd:
+                from escort_agent.adapters import gpsd
+
+                address, _, wanted = detail.removeprefix("gpsd://").partition("/")
+                device = await asyncio.to_thread(gpsd.watch, link, wanted)
+                detail = f"gpsd://{address}/{device.lstrip('/')}"
             link.setblocking(False)
-            with _Stream(link.fileno(), self._on_data).reading() as stream:
-                await self._until_silent(stream, partial(connected, self._config.port or ""))
+            link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            # The kernel would go on resending corrections long after they were of use.
+            link.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, _UNACKNOWLEDGED_MS)
+            with (
+                _Stream(link.fileno(), self._on_data).reading() as stream,
+                self._outlet.open_on(link.fileno()),
+            ):
+                await self._until_silent(stream, partial(connected, detail))
 
     async def _until_silent(self, stream: _Stream, connected: Callable[[], None]) -> None:
         """Silence may be all that shows of a device or server that is gone, so it is reopened."""

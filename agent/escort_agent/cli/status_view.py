@@ -162,6 +162,11 @@ def _vehicle(status: Status) -> Iterator[Row]:
         _if("latency {:.3f} s", gnss.latency_s),
     )
     yield "Receiver", receiver, PLAIN
+    if corrections := _join(
+        _if("{:.1f} s old in the fix", gnss.correction_age_s),
+        _if("last passed on {:.1f} s ago", gnss.correction_stream_age_s),
+    ):
+        yield "Corrections", corrections, PLAIN
     if wheels := status.wheels:
         speed = _speed("{}", wheels.speed_mps) or "no speed"
         yield "Wheels", f"{speed}, scale {wheels.scale:.3f}", PLAIN

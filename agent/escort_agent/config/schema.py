@@ -9,6 +9,7 @@ from escort_agent.config.keys import Section, key, path_key, split_address
 from escort_agent.config.link import LinkConfig
 from escort_agent.config.mesh import MeshConfig
 from escort_agent.config.mpai import MpaiConfig
+from escort_agent.config.ntrip import NtripConfig
 from escort_agent.config.recorder import RecorderConfig
 from escort_agent.config.sources import FusionConfig, GnssConfig, TimeConfig, VehicleConfig
 from escort_agent.config.v2x import V2xConfig
@@ -39,6 +40,7 @@ class Config(Section, frozen=True):
     vehicle: VehicleConfig = VehicleConfig()
     escort: EscortConfig = EscortConfig()
     gnss: GnssConfig = GnssConfig()
+    ntrip: NtripConfig | None = None
     can: CanConfig | None = None
     time: TimeConfig = TimeConfig()
     fusion: FusionConfig = FusionConfig()

@@ -1,13 +1,15 @@
 """The sections that say how the position is measured."""
 
 from datetime import date
-from typing import Annotated, Literal
+from typing import Annotated, Literal, TypeAlias
 
 from escort_agent.config.keys import Section, key, path_key, split_address, uuid_key
 from escort_agent.model.errors import BadValue
 
 NTP_PORT = 123
 _RECEIVER_PORTS = {"socket": None, "gpsd": 2947}
+
+Altitude: TypeAlias = Literal["auto", "sea-level", "ellipsoid"]
 
 
 class VehicleConfig(Section, frozen=True):
@@ -20,9 +22,9 @@ class VehicleConfig(Section, frozen=True):
 
 
 class GnssConfig(Section, frozen=True):
-    port: Annotated[str, key("a serial device, socket://host:port or gpsd://host:port")] | None = (
-        None
-    )
+    port: (
+        Annotated[str, key("a serial device, socket://host:port or gpsd://host:port/device")] | None
+    ) = None
     baud: Annotated[int | Literal["auto"], key('the serial speed, or "auto"')] = 115200
     antenna_forward_m: Annotated[
         float, key("how far the antenna is ahead of the reported point", -30, 30)
@@ -36,6 +38,7 @@ class GnssConfig(Section, frozen=True):
     heading_offset_deg: Annotated[
         float, key("what the dual-antenna heading reads when the vehicle points north", -360, 360)
     ] = 0.0
+    altitude: Annotated[Altitude, key("what the altitude field of GGA and GNS holds")] = "auto"
 
     def __post_init__(self) -> None:
         if self.baud != "auto" and not 300 <= self.baud <= 4_000_000:
@@ -51,7 +54,8 @@ class GnssConfig(Section, frozen=True):
             return None
         if scheme not in _RECEIVER_PORTS:
             raise BadValue("gnss.port", "use a device, socket://host:port or gpsd://host:port")
-        return scheme, *split_address("gnss.port", address.rstrip("/"), _RECEIVER_PORTS[scheme])
+        address = address.partition("/")[0] if scheme == "gpsd" else address.rstrip("/")
+        return scheme, *split_address("gnss.port", address, _RECEIVER_PORTS[scheme])
 
 
 class TimeConfig(Section, frozen=True):

@@ -10,6 +10,7 @@ from escort_agent.core.memory import Memory
 from escort_agent.core.snapshot import read_snapshot, resumed, write_snapshot
 from escort_agent.escort.update import position_update
 from escort_agent.gnss.epoch import Epoch
+from escort_agent.gnss.report import report_receiver
 from escort_agent.model.context import Part
 from escort_agent.model.events import (
     Action,
@@ -107,9 +108,7 @@ class Core:
             station_id=context.station_id,
             dropped={link: dict(counts) for link, counts in context.dropped.items()},
         )
-        if bad_checksums := memory.assembler.framer.bad_checksums:
-            status.dropped.setdefault("gnss", {})["bad_checksum"] = bad_checksums
-        status.gnss.sentences = sorted(memory.assembler.latest)
+        report_receiver(memory.assembler, memory.corrections_ns, status, context.now_ns)
         memory.ledger.report(status)
         memory.links.report(status)
         for part in (memory.timekeeper, memory.positioning, *self._parts):
@@ -133,7 +132,9 @@ class Core:
                 memory.timekeeper.clock.on_reply(event.peer, event.data, context)
                 self._follow_clock()
             return
-        if isinstance(event, HostClock) and memory.timekeeper:
+        if isinstance(event, Received) and event.link == "ntrip":
+            memory.corrections_ns = context.now_ns
+        elif isinstance(event, HostClock) and memory.timekeeper:
             memory.timekeeper.host = event
         elif isinstance(event, LinkChanged):
             memory.links.on_change(event, context)

@@ -39,6 +39,7 @@ class Memory(Struct, kw_only=True):
     v2x: V2x | None
     links: LinkTable
     ledger: Ledger
+    corrections_ns: Monotonic | None = None
     saved_floor_unix_ns: int | None = None
     state_file_corrupt: bool = False
     degraded: list[Degradation] = []
@@ -65,7 +66,7 @@ class Memory(Struct, kw_only=True):
         return cls(
             config=config,
             context=context,
-            assembler=Assembler(live),
+            assembler=Assembler(live, config.gnss.altitude),
             timekeeper=Timekeeper.start(config.time) if live else None,
             positioning=Positioning(
                 live=live,

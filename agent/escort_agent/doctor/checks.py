@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from escort_agent.config.schema import Config
 from escort_agent.doctor.finding import Finding
+from escort_agent.doctor.receiver import correction_findings, stream_findings
 from escort_agent.doctor.trial import Evidence
 from escort_agent.gnss.diagnosis import why_no_epochs
 from escort_agent.model.leaps import date_of
@@ -12,14 +13,21 @@ from escort_agent.model.status import Degradation, Status
 from escort_agent.timescale.ntp_packet import Verdict
 
 _WANTED = (
-    ({"RMC", "VTG", "PUBX"}, "RMC", "speed and heading come from positions, and are poor"),
-    ({"GST", "GBS", "PUBX"}, "GST", "accuracies are modelled, not the receiver's own"),
+    (
+        {"RMC", "VTG", "PUBX", "NAV-PVT"},
+        "RMC",
+        "speed and heading come from positions, and are poor",
+    ),
+    ({"GST", "GBS", "PUBX", "NAV-PVT"}, "GST", "accuracies are modelled, not the receiver's own"),
 )
 _SKY = "Give the antenna a clear sky, check its cable, and wait a minute"
 _FIX_MENDS = {
     Reason.NO_FIX: _SKY,
     Reason.FIX_2D: _SKY,
     Reason.NOT_MEASURED: "Switch off its simulator, fixed-position or dead-reckoning mode",
+    Reason.UNSAFE_FIX: _SKY,
+    Reason.WRONG_DATUM: "Set the receiver's output datum to WGS84",
+    Reason.TWO_RECEIVERS: "Give the agent a port that carries one receiver only",
     Reason.NO_HEIGHT: "Switch on GGA",
     Reason.NO_DATE: "Switch on RMC or ZDA",
     Reason.NO_DATA: "Set the receiver to send GGA at least once a second",
@@ -59,6 +67,8 @@ def findings(config: Config, evidence: Evidence, now_unix_s: float) -> Iterator[
     for name, link in status.links.items():
         if name == "can" and link.up:
             yield _wheels(status)
+        elif name == "ntrip":
+            yield from correction_findings(status)
         elif name != "gnss":
             yield Finding("ok" if link.up else "FAIL", name, link.detail or "no answer")
 
@@ -88,6 +98,7 @@ def _receiver(evidence: Evidence) -> Iterator[Finding]:
         if bad := status.dropped.get("gnss", {}).get("bad_checksum"):
             yield Finding("warn", "sentences", f"{bad} with a wrong checksum", "Check the cable")
         yield from _fix(status)
+        yield from stream_findings(status)
 
 
 def _fix(status: Status) -> Iterator[Finding]:

@@ -11,7 +11,7 @@ from escort_agent.model.moments import Monotonic
 
 Link: TypeAlias = Literal[
     "gnss", "can", "ntp", "fms", "v2x", "station_file", "mesh", "mpai",
-    "state", "recorder", "control", "http",
+    "state", "recorder", "control", "http", "ntrip",
 ]  # fmt: skip
 
 

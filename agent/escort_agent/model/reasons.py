@@ -8,6 +8,9 @@ class Reason(StrEnum):
     NO_FIX = "no_fix"
     FIX_2D = "fix_2d"
     NOT_MEASURED = "not_measured"
+    UNSAFE_FIX = "unsafe_fix"
+    WRONG_DATUM = "wrong_datum"
+    TWO_RECEIVERS = "two_receivers"
     NO_HEIGHT = "no_height"
     NO_DATE = "no_date"
     NO_HEADING = "no_heading"
@@ -34,6 +37,9 @@ _TEXT = {
     Reason.NO_FIX: "the receiver has no fix",
     Reason.FIX_2D: "the receiver has only a 2D fix",
     Reason.NOT_MEASURED: "the receiver's position is estimated, manual or simulated",
+    Reason.UNSAFE_FIX: "the receiver says that its position or time cannot be relied on",
+    Reason.WRONG_DATUM: "the receiver's positions are in a datum other than WGS84",
+    Reason.TWO_RECEIVERS: "two receivers share the stream, and cannot be told apart",
     Reason.NO_HEIGHT: "the receiver sends no height (GGA, GNS or PUBX,00)",
     Reason.NO_DATE: "the receiver sends no date (RMC or ZDA)",
     Reason.NO_HEADING: "the heading is not known yet",

@@ -30,6 +30,7 @@ class Degradation(StrEnum):
     STATE_NOT_SAVED = "state_not_saved"
     STATE_FILE_CORRUPT = "state_file_corrupt"
     NOT_RECORDING = "not_recording"
+    CORRECTIONS_LOST = "corrections_lost"
     V2X_DOWN = "v2x_down"
     CHANNEL_FAILED = "channel_failed"
 
@@ -62,6 +63,15 @@ class GnssStatus(Struct, kw_only=True):
     period_s: float | None = None
     latency_s: float | None = None
     """From a measurement to the arrival of its first sentence."""
+    correction_age_s: float | None = None
+    """Of the corrections in the newest fix, as the receiver says."""
+    correction_stream_age_s: float | None = None
+    """Since corrections from [ntrip] were last passed on to the receiver."""
+    ambiguous_height_m: tuple[float, float] | None = None
+    """The antenna's elevation as it is read, and as it may be if gnss.altitude were set."""
+    ignored_talkers: list[str] = []
+    """Those of a second receiver in the stream."""
+    shared_talker: bool = False
 
 
 class WheelStatus(Struct):

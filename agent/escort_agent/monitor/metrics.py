@@ -130,6 +130,16 @@ _POSITION = (
     Metric("gnss_epochs_total", "Epochs read from the receiver.", lambda s: s.gnss.epochs),
     Metric("gnss_satellites", "Satellites used in the fix.", lambda s: s.gnss.satellites),
     Metric("gnss_hdop", "Horizontal dilution of precision.", lambda s: s.gnss.hdop),
+    Metric(
+        "gnss_correction_age_seconds",
+        "Age of the corrections in the newest fix, as the receiver says.",
+        lambda s: s.gnss.correction_age_s,
+    ),
+    Metric(
+        "gnss_correction_stream_age_seconds",
+        "Time since corrections were last passed on to the receiver.",
+        lambda s: s.gnss.correction_stream_age_s,
+    ),
     Metric("gnss_period_seconds", "Time between the receiver's epochs.", lambda s: s.gnss.period_s),
     Metric(
         "gnss_latency_seconds",

@@ -35,6 +35,7 @@ _DEGRADATIONS = {
     Degradation.HOST_CLOCK_WRONG: ("Time", "Host clock is wrong"),
     Degradation.CAN_SILENT: ("CAN", "Using GNSS speed"),
     Degradation.CAN_CONTRADICTED: ("CAN", "Disagrees with GNSS"),
+    Degradation.CORRECTIONS_LOST: ("Corrections", "None are coming"),
     Degradation.V2X_DOWN: ("V2X", "No CAMs are sent"),
 }
 
@@ -42,7 +43,8 @@ _DEGRADATIONS = {
 def sources(status: Status) -> list[Line]:
     lines = {"GNSS": _gnss(status), "Time": _time(status)}
     links: tuple[tuple[Link, str], ...] = (
-        ("can", "CAN"), ("fms", "FMS"), ("v2x", "V2X"), ("mesh", "Mesh"), ("mpai", "MPAI"),
+        ("ntrip", "Corrections"), ("can", "CAN"), ("fms", "FMS"),
+        ("v2x", "V2X"), ("mesh", "Mesh"), ("mpai", "MPAI"),
     )  # fmt: skip
     lines |= {name: _link(link, status) for link, name in links if link in status.links}
 
@@ -63,7 +65,9 @@ def _gnss(status: Status) -> Line:
     if link and not link.up:
         return Line("bad", "No data", link.detail)
     if status.state:
-        return Line("good", _QUALITIES[status.state.quality], satellites)
+        if (age_s := status.gnss.correction_age_s) is not None:
+            satellites = f"{satellites}, corrections {age_s:.0f} s old".removeprefix(", ")
+        return Line("good", _QUALITIES[status.state.quality], sentence(satellites))
     if reason in _TIME_REASONS:
         return Line("idle", "Held back", satellites)
     return Line("bad", "No position", sentence(reason.replace("_", " ")) if reason else "")
@@ -83,6 +87,12 @@ def _time(status: Status) -> Line:
     )
 
 
+def _corrections(age_s: float | None) -> Line:
+    if age_s is None:
+        return Line("warn", "Not passed on")
+    return Line("good" if age_s < 10 else "warn", "Receiving", f"Last {age_s:.0f} s ago")
+
+
 def _link(link: Link, status: Status) -> Line:
     if not status.links[link].up:
         return Line("bad" if link == "fms" else "warn", "Down", status.links[link].detail)
@@ -91,6 +101,8 @@ def _link(link: Link, status: Status) -> Line:
             return Line("good", "Reading", f"Scale {status.wheels.scale:.3f}")
         case "can":
             return Line("warn", "Silent", "Using GNSS speed")
+        case "ntrip":
+            return _corrections(status.gnss.correction_stream_age_s)
         case "fms":
             return Line("good", "Connected", f"{status.updates_sent} sent")
         case "v2x" if status.station_id is not None:

@@ -5,49 +5,104 @@ it makes an object of every frame on the bus.
 """
 
 import asyncio
+import ipaddress
 import re
 import socket
+import time
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 
+from escort_agent.adapters.base import now_ns
+from escort_agent.adapters.can_batch import BUS_OFF, Batch, Heard, StampClock
 from escort_agent.config.can import CanConfig
 from escort_agent.model.events import SendCan
+from escort_agent.model.units import SECOND
 
 HANDSHAKE_S = 2.0
-BUS_OFF = 0x40  # CAN_ERR_BUSOFF in linux/can/error.h
-_READ_BYTES = 1 << 17
+# If every echo came back at once for this long, no queue is left, and the server's clock has moved.
+CLEAR_S = 10.0
+_READ_BYTES = 1 << 18
 _LONGEST_ELEMENT = 256
-_FRAME = re.compile(rb"< frame ([0-9A-Fa-f]{1,8}) [0-9.]+ ([0-9A-Fa-f ]{0,192})>")
+_ECHO = b"< echo >"
+_FRAME = re.compile(rb"< frame ([0-9A-Fa-f]{1,8}) (\d{1,12}(?:\.\d{0,9})?) ([0-9A-Fa-f ]{0,192})>")
 _ERROR = re.compile(rb"< error ([0-9A-Fa-f]{1,8}) ")
+# Timestamps that are further than this from the host's clock come from another clock.
+_SAME_CLOCK_S = 60.0
+
+
+class LinkLag:
+    """How far the server's stream is behind the bus.
+
+    Timestamps show a lag that grows. One that was there from the start shows in the round trip of
+    an echo, which queues with the frames.
+    """
+
+    def __init__(self, on_this_host: bool) -> None:
+        self._on_this_host = on_this_host
+        self._clock = StampClock()
+        self._answers = False
+        self._asked_s: float | None = None
+        self._waited_s = 0.0
+        self._round_trip_s = 0.0
+        self._clear_since_s = 0.0
+
+    def wants_echo(self, answered: bool, at_s: float) -> bool:
+        """Call it after each read. One echo is on its way at a time."""
+        if self._asked_s is not None and not answered:
+            self._waited_s, self._clear_since_s = at_s - self._asked_s, at_s
+            return False
+        self._answers |= answered
+        self._round_trip_s, self._waited_s, self._asked_s = self._waited_s, 0.0, at_s
+        return True
+
+    def of(self, stamp_s: float, at_s: float, unix_s: float) -> float:
+        lag_s = self._clock.lag_s(stamp_s, at_s)
+        if not self._answers:
+            by_host_s = unix_s - stamp_s
+            same_clock = self._on_this_host and by_host_s < _SAME_CLOCK_S
+            return max(lag_s, by_host_s) if same_clock else lag_s
+        if lag_s < 0.1:
+            self._clear_since_s = at_s
+        elif at_s - self._clear_since_s > CLEAR_S:
+            self._clock = StampClock()
+        return max(lag_s, self._waited_s, self._round_trip_s)
+
+
+def parse_frames(data: bytes) -> list[Heard]:
+    if any(int(error, 16) & BUS_OFF for error in _ERROR.findall(data)):
+        raise OSError("the controller is bus-off")
+    frames = []
+    for frame_id, stamp, digits in _FRAME.findall(data):
+        try:
+            payload = bytes.fromhex(digits.decode())
+        except ValueError:
+            continue
+        frames.append((int(frame_id, 16), len(frame_id) > 3, payload, float(stamp)))
+    return frames
 
 
 class Socketcand:
     def __init__(self, connection: socket.socket) -> None:
         self._socket = connection
         self._unread = b""
+        self._lag = LinkLag(ipaddress.ip_address(connection.getpeername()[0]).is_loopback)
 
-    def read(self) -> list[tuple[int, bool, bytes]]:
+    def read(self) -> Batch:
         """The frames that are waiting. Never blocks."""
-        try:
-            data = self._socket.recv(_READ_BYTES)
-        except BlockingIOError:
-            return []
-        if not data:
-            raise ConnectionError("closed by the other end")
-        data = self._unread + data
+        at_s, unix_s, new = int(now_ns()) / SECOND, time.time(), b""
+        with suppress(BlockingIOError):
+            if not (new := self._socket.recv(_READ_BYTES)):
+                raise ConnectionError("closed by the other end")
+        data = self._unread + new
         end = data.rfind(b">") + 1
         self._unread = data[end:][-_LONGEST_ELEMENT:]
-        if any(int(error, 16) & BUS_OFF for error in _ERROR.findall(data, 0, end)):
-            raise OSError("the controller is bus-off")
-        frames = []
-        for frame_id, payload in _FRAME.findall(data, 0, end):
-            try:
-                frames.append(
-                    (int(frame_id, 16), len(frame_id) > 3, bytes.fromhex(payload.decode()))
-                )
-            except ValueError:
-                continue
-        return frames
+        if self._lag.wants_echo(_ECHO in data, at_s):
+            self._socket.send(_ECHO)
+        if not (frames := parse_frames(data[:end])):
+            return Batch()
+        newest_s = frames[-1][3]
+        now_s = newest_s + self._lag.of(newest_s, at_s, unix_s)
+        return Batch(frames, now_s, len(new) < _READ_BYTES)
 
     def write(self, frame: SendCan) -> None:
         frame_id = f"{frame.frame_id:0{8 if frame.extended else 3}X}"

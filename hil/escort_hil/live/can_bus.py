@@ -61,7 +61,10 @@ class SocketcandServer:
             await asyncio.sleep(0.05)
             self._clients.add(writer)
             while True:
-                self._trace.bus_writes += b"send" in await reader.readuntil(b">")
+                request = await reader.readuntil(b">")
+                self._trace.bus_writes += b"send" in request
+                if b"echo" in request:
+                    writer.write(b"< echo >")
         self._clients.discard(writer)
         writer.transport.abort()
 

@@ -25,6 +25,9 @@ class CanConfig(Section, frozen=True):
         Annotated[bool, key("whether 29-bit messages are J1939, if the DBC does not say")] | None
     ) = None
     speed: Annotated[str, key("the speed signal, as Message.Signal")] | None = None
+    speed_unit: (
+        Annotated[str, key("the speed's unit in place of the DBC's, such as \"km/h\"")] | None
+    ) = None
     speed_source_address: (
         Annotated[int, key("the only J1939 sender to take speed from", 0, 253)] | None
     ) = None
@@ -37,6 +40,9 @@ class CanConfig(Section, frozen=True):
     yaw_rate: Annotated[str, key('the yaw rate signal, as Message.Signal; "" for none')] | None = (
         None
     )
+    yaw_rate_unit: (
+        Annotated[str, key("the yaw rate's unit in place of the DBC's, such as \"deg/s\"")] | None
+    ) = None
     yaw_rate_clockwise: Annotated[bool, key("the yaw rate is positive in a right turn")] = False
     stale_seconds: Annotated[float, key("how long a speed or yaw rate stays valid", 0.25, 2)] = 0.5
     poll: Annotated[bool, key("ask for OBD-II speed, which writes to the bus")] = False

@@ -19,11 +19,11 @@ SPEED_UNITS_MPS = {
 YAW_RATE_UNITS_DPS = {"deg/s": 1.0, "rad/s": math.degrees(1), "mrad/s": math.degrees(0.001)}
 
 _SPELLINGS = {
-    "km/h": r"kph|kmh|kmph|km/hr|km/hour|kilomet(er|re)s?/hour",
-    "m/s": r"mps|(m|met(er|re)s?)/(s|sec|second)",
+    "km/h": r"kph|kmh|kmph|(km|kilomet(er|re)s?)/(h|hr|hour)",
+    "m/s": r"mps|(m|met(er|re)s?)/(s|sec|second?)",
     "mph": r"(mi|miles?)/(h|hr|hour)",
     "kn": r"kts?|knots?",
-    "deg/s": r"dps|(°|º|deg|degrees?)/(s|sec|second)",
+    "deg/s": r"dps|(°|º|deg|degree?s?(ofarc)?)/(s|sec|second?)",
     "rad/s": r"(rad|radians?)/(s|sec|second)",
 }
 
@@ -35,7 +35,8 @@ _NEGATION = {"no", "not", "off", "inactive"}
 
 def plain_unit(unit: str) -> str:
     """The spelling that the tables above use, where there is one."""
-    unit = re.sub(r"[\s_]per[\s_]", "/", unit.lower())
+    # Volkswagen's files have "Unit_KiloMeterPerHour".
+    unit = re.sub(r"[\s_]?per[\s_]?", "/", unit.lower().removeprefix("unit_"))
     unit = re.sub(r"[\s\[\]]", "", unit)
     return next((name for name, other in _SPELLINGS.items() if re.fullmatch(other, unit)), unit)
 

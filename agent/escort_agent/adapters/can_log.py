@@ -3,10 +3,14 @@
 import io
 import itertools
 import re
-from collections.abc import Iterable, Iterator
+import time
+from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime
 from pathlib import Path
 
+from msgspec.structs import replace
+
+from escort_agent.adapters.can_log_times import in_order
 from escort_agent.adapters.files import as_text, open_bytes
 from escort_agent.adapters.logged_frame import LoggedFrame
 from escort_agent.model.errors import UserError
@@ -16,7 +20,10 @@ from escort_agent.model.units import SECOND
 from escort_agent.vehicle.signals import CanSignals
 
 MAX_LINE = 4096
+MAX_IDENTIFIERS = 1 << 16
 _HEAD_LINES = 100
+# A logger that was never told the date counts from zero, or from 1970.
+_YEAR_1990_S = 631_152_000
 
 _BINARY_FORMATS = {b"LOGG": "blf", b"SQLite format 3": "db", b"MDF  ": "mf4", b"UnFinMF": "mf4"}
 _TEXT_FORMATS = {
@@ -33,55 +40,120 @@ _FRAME = (
 )
 _TIME = r"\((?P<date>\d{4}-\d\d-\d\d \d\d:\d\d:)?(?P<seconds>\d{1,10})[.,](?P<fraction>\d{1,9})\)"
 _CANDUMP = re.compile(rf"{_TIME}\s+{_FRAME}", re.IGNORECASE)
+_BYTE = re.compile("[0-9A-Fa-f]{1,2}")
+_SAVVYCAN_HEAD = re.compile(r"\W*Time Stamp\W+ID\W+Extended\W+(Dir\W+)?Bus\W+LEN\W", re.IGNORECASE)
+# Microseconds, the identifier, whether it has 29 bits, the direction, the bus, and the length.
+_SAVVYCAN = re.compile(
+    r"(\d{1,16}),(?:0x)?([01]?[0-9A-F]{1,7}),(true|false),(?:[RT]x,)?(\d{1,3}),(\d\d?),(.*)",
+    re.IGNORECASE,
+)
 
 
 def read_can_log(path: Path, signals: CanSignals) -> Iterator[CanFrame]:
-    """The frames that hold a configured signal. UserError, at the end, if none held the speed."""
-    count, with_speed = 0, False
-    buses: dict[int, object] = {}
-    wanted = signals.all
-    with open_bytes(path) as stream:
-        for frame, bus in _frames(path, stream):
-            count += 1
+    return CanLog(path).wanted(signals)
+
+
+class CanLog:
+    def __init__(self, path: Path, name: Path | None = None) -> None:
+        """`name` is what errors call the log, where `path` is a copy of it."""
+        self.path, self.name = path, name or path
+        self.bad_times = 0
+        self.zone_ns = 0
+        """What was taken off the times of a BLF or TRC file, to turn local time into UTC."""
+        self._count = 0
+
+    def everything(self) -> Iterator[CanFrame]:
+        return in_order(self._read(lambda _: True), self._left_out)
+
+    def wanted(self, signals: CanSignals) -> Iterator[CanFrame]:
+        """The frames that hold a configured signal. UserError at the end, if none held speed."""
+        wanted, with_speed = signals.all, False
+
+        def holds_one(frame: CanFrame) -> bool:
+            nonlocal with_speed
             for signal in wanted:
                 if signal.is_in(frame.frame_id, frame.extended, frame.data):
-                    # On another bus the same identifier can mean something else.
-                    if buses.setdefault(frame.frame_id, bus) == bus:
-                        with_speed |= signal in signals.speed
-                        yield frame
-                    break
-    if not count:
-        raise UserError(
-            f"{path} holds no CAN frames. Use candump's log or screen output, "
-            "or an ASC, BLF, CSV, MF4, SQLite or TRC file"
-        )
-    if not with_speed:
-        speed = signals.speed[0]
-        raise UserError(
-            f"none of the {count} frames in {path} holds {speed.name} "
-            f"(identifier {speed.frame_id:X}). Set can.dbc and can.speed for this vehicle"
-        )
+                    with_speed = with_speed or signal in signals.speed
+                    return True
+            return False
+
+        yield from in_order(self._read(holds_one), self._left_out)
+        if not with_speed:
+            speed = signals.speed[0]
+            raise UserError(
+                f"none of the {self._count} frames in {self.name} holds {speed.name} "
+                f"(identifier {speed.frame_id:X}). Set can.dbc and can.speed for this vehicle, "
+                "or find them with `escort-agent learn`"
+            )
+
+    def _left_out(self) -> None:
+        self.bad_times += 1
+
+    def _read(self, keep: Callable[[CanFrame], bool]) -> Iterator[CanFrame]:
+        buses: dict[int, object] = {}
+        with open_bytes(self.path) as stream:
+            for frame, bus in self._frames(stream):
+                self._count += 1
+                if not keep(frame):
+                    continue
+                if len(buses) < MAX_IDENTIFIERS:
+                    buses.setdefault(frame.frame_id, bus)
+                # On another bus the same identifier can mean something else.
+                if buses.get(frame.frame_id) == bus:
+                    yield frame
+        if not self._count:
+            raise UserError(
+                f"{self.name} holds no CAN frames. Use candump's log or screen output, "
+                "or an ASC, BLF, CSV, MF4, SQLite or TRC file"
+            )
+
+    def _frames(self, stream: io.BufferedReader) -> Iterator[LoggedFrame]:
+        start = stream.peek(16)
+        for magic, kind in _BINARY_FORMATS.items():
+            if start.startswith(magic):
+                from escort_agent.adapters.can_log_formats import read_binary
+
+                return self._in_utc(kind, read_binary(kind, self.name, stream))
+        lines = _lines(as_text(stream))
+        head = list(itertools.islice(lines, _HEAD_LINES))
+        if any(map(_SAVVYCAN_HEAD.match, head)):
+            return _savvycan(itertools.chain(head, lines))
+        if not any(map(_CANDUMP.search, head)):
+            for (index, line), (kind, mark) in itertools.product(
+                enumerate(head), _TEXT_FORMATS.items()
+            ):
+                if mark.match(line):
+                    from escort_agent.adapters.can_log_formats import read_text
+
+                    return self._in_utc(kind, read_text(kind, self.name, head[index:], lines))
+        _check_times(self.name, head)
+        return _candump(itertools.chain(head, lines))
+
+    def _in_utc(self, kind: str, frames: Iterator[LoggedFrame]) -> Iterator[LoggedFrame]:
+        """BLF and TRC files begin at a local time, which python-can reads as UTC."""
+        if kind not in ("blf", "trc"):
+            yield from frames
+            return
+        for index, (frame, bus) in enumerate(frames):
+            if index == 0 and (start_s := int(frame.at_ns) // SECOND) > _YEAR_1990_S:
+                local_s = time.mktime((*time.gmtime(start_s)[:8], -1))
+                self.zone_ns = (start_s - int(local_s)) * SECOND
+            yield replace(frame, at_ns=frame.at_ns - self.zone_ns), bus
 
 
-def _frames(path: Path, stream: io.BufferedReader) -> Iterator[LoggedFrame]:
-    start = stream.peek(16)
-    for magic, kind in _BINARY_FORMATS.items():
-        if start.startswith(magic):
-            from escort_agent.adapters.can_log_formats import read_binary
-
-            return read_binary(kind, path, stream)
-    lines = _lines(as_text(stream))
-    head = list(itertools.islice(lines, _HEAD_LINES))
-    if not any(map(_CANDUMP.search, head)):
-        for (index, line), (kind, mark) in itertools.product(
-            enumerate(head), _TEXT_FORMATS.items()
-        ):
-            if mark.match(line):
-                from escort_agent.adapters.can_log_formats import read_text
-
-                return read_text(kind, path, head[index:], lines)
-    _check_times(path, head)
-    return _candump(itertools.chain(head, lines))
+def _savvycan(lines: Iterable[str]) -> Iterator[LoggedFrame]:
+    """SavvyCAN's own format (GVRET), also as a spreadsheet saves it again."""
+    for line in lines:
+        if match := _SAVVYCAN.match(re.sub("[;\t]", ",", re.sub(r"[\"' \n]", "", line))):
+            micros, frame_id, extended, bus, size, rest = match.groups()
+            cells = rest.split(",")
+            fields = cells[: int(size)]
+            # A spreadsheet drops a leading zero, but one digit that ends the line may be a cut.
+            cut = len(cells) == int(size) and len(cells[-1]) < 2
+            if len(fields) == int(size) and not cut and all(map(_BYTE.fullmatch, fields)):
+                data = bytes(int(field, 16) for field in fields)
+                at_ns = Monotonic(int(micros) * 1000)
+                yield CanFrame(at_ns, int(frame_id, 16), extended.lower() == "true", data), bus
 
 
 def _lines(text: io.TextIOWrapper) -> Iterator[str]:

@@ -1,0 +1,62 @@
+"""One drive as both sources saw it, and reading it from logs."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from escort_agent.adapters.can_log import CanLog
+from escort_agent.adapters.leap_files import load_leap_table
+from escort_agent.config.schema import Config
+from escort_agent.gnss.assembly import Assembler
+from escort_agent.gnss.diagnosis import why_no_epochs
+from escort_agent.learn.capture import Capture
+from escort_agent.learn.fit import Progress
+from escort_agent.model.context import Context
+from escort_agent.model.errors import UserError
+from escort_agent.model.leaps import Day
+from escort_agent.model.moments import LONG_AGO
+from escort_agent.recording import motion
+from escort_agent.recording.nmea_log import NmeaLog
+
+LONGEST_TRACK_S = 2 * 3600
+# Only intervals matter, so a log without dates can be given any day.
+ANY_DAY: Day = 20_000
+
+
+class Drive(NamedTuple):
+    track: list[motion.Point]
+    capture: Capture
+    arrival_shift_s: float | None = None
+    """Of a live drive: an epoch's own time, less its arrival on the frames' clock."""
+    remarks: tuple[str, ...] = ()
+
+
+def context_for(config: Config) -> Context:
+    return Context(seed="learn", leaps=load_leap_table(config.time.leap_file), now_ns=LONG_AGO)
+
+
+def read_drive(config: Config, nmea: Path, can_log: Path, progress: Progress) -> Drive:
+    context = context_for(config)
+    for reference in (None, ANY_DAY):
+        log = NmeaLog(nmea, reference)
+        placed = log.placed(Assembler(live=False), context)
+        track = list(motion.points(placed, context, LONGEST_TRACK_S))
+        if track or not nmea.is_file():
+            break
+    if not track:
+        raise log.damage or UserError(f"{nmea} has no usable fix: {why_no_epochs(log.head)}")
+    remarks = [str(log.damage)] if log.damage else []
+    capture = Capture()
+    try:
+        for frame in CanLog(can_log).everything():
+            capture.add(frame)
+            if capture.full:
+                minutes = (capture.end_s - capture.start_s) / 60
+                remarks.append(f"only the first {minutes:.0f} minutes of {can_log} were used")
+                break
+            if capture.frames % 20_000 == 0:
+                progress("Reading the CAN log", capture.frames, 0)
+    except UserError as error:
+        if not capture.frames:
+            raise
+        remarks.append(str(error))
+    return Drive(track, capture, remarks=tuple(remarks))

@@ -1,0 +1,199 @@
+"""What `learn` writes is judged by decoding a faster drive with it, as the agent would."""
+
+import random
+import re
+
+import cantools
+import pytest
+from click.testing import CliRunner
+
+from escort_agent.adapters.config_file import load_config
+from escort_agent.adapters.dbc import load_signals
+from escort_agent.cli.main import main
+from support import learning_drive as car
+from support.learning_drive import DECOYS, WHEELS, put
+
+SPEED = {0x1B4: lambda s: put(s.kmh * 100, 8, order="big")}
+YAW = {0x124: lambda s: put(s.dps / 0.244 + 512, 48, 10, "big")}
+FASTER = car.route([(0, 0), (10, 35)], [(0, -45), (10, 45)])
+NO_STOP = car.route([(0, 7), (15, 18), (30, 9), (45, 15), (60, 8)], car.STRAIGHT)
+
+
+@pytest.fixture
+def learn(tmp_path):
+    def learn(messages, *options, **drive):
+        log, can = car.write_logs(tmp_path, messages, **drive)
+        arguments = ["learn", log, "--can", can, "--out", tmp_path / "out", *options]
+        result = CliRunner().invoke(main, map(str, arguments), catch_exceptions=False)
+        assert (tmp_path / "out").exists() == (result.exit_code == 0)
+        if result.exit_code == 0:
+            cantools.database.load_file(tmp_path / "out/learned.dbc", strict=True)
+            result.config = load_config(tmp_path / "out/learned.toml")
+            result.signals = load_signals(result.config.can)
+        return result
+
+    return learn
+
+
+def assert_reads(signals, message, quantity, tolerance):
+    (signal,) = signals
+    for state, frame_id, data in car.frames(FASTER, message):
+        assert signal.is_in(frame_id, frame_id > 0x7FF, data)
+        assert signal.value(data) == pytest.approx(getattr(state, quantity), 0.025, tolerance)
+
+
+def noisy(sigma):
+    gauss = random.Random(2).gauss
+    return lambda value: value + gauss(0, sigma)
+
+
+@pytest.mark.parametrize(
+    "bits",
+    [
+        lambda s: put(s.kmh * 100, 8, order="big"),
+        lambda s: put(s.kmh * 128, 16) | put(s.at_s * 20, 12, 4),
+        lambda s: put(s.kmh * 16, 11, 13) | put(s.at_s * 20, 7, 4) | put(1, 24, 1),
+        lambda s: put(s.kmh * 100 + 6767, 33, 15, "big"),
+        lambda s: put((s.kmh + 40) / 0.08, 12, 12),
+        lambda s: put(s.kmh, 24, 8) | put(car.rpm(s), 8),
+        lambda s: put(0xFFFF if 1 < s.at_s < 2 and not s.mps else s.kmh * 100, 0),
+        lambda s: put(s.mps * 137, 0),
+    ],
+    ids=["big", "little", "unaligned", "offset", "12-bit", "one-byte", "sna", "odd-scale"],
+)
+def test_the_speed_is_found_among_look_alikes(learn, bits):
+    result = learn(DECOYS | {0x200: bits})
+    assert_reads(result.signals.speed, {0x200: bits}, "mps", 0.15)
+    assert result.signals.speed[0].value(b"\xff" * 8) is None
+    assert not result.signals.yaw_rate
+
+
+@pytest.mark.parametrize(
+    "bits",
+    [
+        YAW[0x124],
+        lambda s: put(s.dps * 100, 8),
+        lambda s: put(-s.dps * 16, 20, 12, "big"),
+        lambda s, jitter=noisy(0.1): put(jitter(s.dps) * 200 + 32768, 32, order="big"),  # noqa: B008
+        lambda s: put(s.dps * 10, 0),
+    ],
+    ids=["offset", "signed", "clockwise", "noisy", "long-sign"],
+)
+def test_the_yaw_rate_is_told_from_steering_and_lateral_acceleration(learn, bits):
+    result = learn(DECOYS | WHEELS | SPEED | {0x200: bits})
+    assert_reads(result.signals.yaw_rate, {0x200: bits}, "dps", 0.5)
+    assert_reads(result.signals.speed, SPEED, "mps", 0.05)
+
+
+def test_a_sum_of_the_bytes_is_not_taken_for_a_one_byte_speed(learn):
+    result = learn({0x200: lambda s: put(s.kmh, 24, 8)})
+    assert result.signals.speed[0].value(bytes([0, 0, 0, 36, 0, 0, 0, 99])) == pytest.approx(
+        10, 0.01
+    )
+
+
+def test_a_yaw_rate_whose_sign_is_a_bit_of_its_own_is_not_used(learn):
+    magnitude = {0x200: lambda s: put(abs(s.dps) * 100, 0, 14) | put(s.dps < 0, 14, 1)}
+    assert not learn(SPEED | magnitude).signals.yaw_rate
+
+
+def test_turns_at_one_speed_do_not_tell_the_yaw_rate_from_the_steering(learn):
+    states = car.route([(0, 0), (3, 0), (9, 7), (40, 7), (50, 14), (62, 0), (68, 0)])
+    result = learn(DECOYS | SPEED | YAW, states=states)
+    assert not result.signals.yaw_rate
+    assert "steering angle" in result.stdout
+
+
+def test_without_turns_there_is_no_yaw_rate_and_no_single_wheel(learn):
+    result = learn(DECOYS | WHEELS | SPEED | YAW, states=car.route(turns=car.STRAIGHT))
+    assert_reads(result.signals.speed, SPEED, "mps", 0.05)
+    assert not result.signals.yaw_rate
+    assert "two left and two right turns" in result.stdout
+
+
+def test_one_wheel_is_taken_only_for_want_of_better_and_is_pointed_out(learn):
+    wheel = {0x0AB: lambda s: put(car.wheel_kmh(s, 0.8) * 100, 0)}
+    assert_reads(learn(wheel | SPEED).signals.speed, SPEED, "mps", 0.05)
+    assert re.search(r"0\.[789] m to the right", learn(wheel).stdout)
+
+
+def test_a_dashboards_late_speed_is_passed_over(learn):
+    states = car.route()
+    late = {0x100: lambda s: put(states[max(0, round(s.at_s * 20) - 10)].kmh * 100, 0)}
+    assert_reads(learn(late | SPEED).signals.speed, SPEED, "mps", 0.05)
+
+
+def test_a_signed_speed_keeps_its_sign(learn):
+    states = car.route([*car.SPEEDS, (71, -2), (76, -2), (79, 0)], [*car.TURNS, (79, 0)])
+    signal = learn({0x200: lambda s: put(s.mps * 100, 0)}, states=states).signals.speed[0]
+    assert signal.value((-150).to_bytes(8, "little", signed=True)) == pytest.approx(-1.5, 0.01)
+
+
+def test_j1939_with_a_sender_that_always_says_zero(learn):
+    unused = lambda shift: (1 << 64) - 1 - (0xFFFF << shift)  # noqa: E731
+    speed = {0x18FEF100: lambda s: put(s.kmh * 256, 8) | unused(8)}
+    yaw = {0x18F0090B: lambda s: put((s.dps / 57.2958 + 3.92) * 8192, 24) | unused(24)}
+    others = {0x18FEF121: lambda s: unused(8), 0x0CF00400: lambda s: put(car.rpm(s) * 8, 24)}
+    result = learn(others | speed | yaw)
+    assert_reads(result.signals.speed, speed, "mps", 0.05)
+    assert_reads(result.signals.yaw_rate, yaw, "dps", 0.5)
+    assert not result.signals.speed[0].matches(0x18FEF121, True)
+    assert result.signals.speed[0].value(b"\xff\x00\xfe" + bytes(5)) is None
+
+
+def test_a_usual_scale_needs_no_stop(learn):
+    one_gear = {0x0C0: lambda s: put(s.kmh * 43 * 4, 0)}
+    assert_reads(learn(one_gear | SPEED, states=NO_STOP).signals.speed, SPEED, "mps", 0.05)
+
+
+@pytest.mark.parametrize(
+    ("messages", "states", "why"),
+    [
+        (DECOYS, None, "no field on the bus follows"),
+        ({0x0C0: lambda s: put(s.kmh * 43 * 4, 0)}, NO_STOP, "engine's speed in one gear"),
+        ({0x0C0: lambda s: put(800 + s.kmh * 43, 0)}, None, "not zero at a standstill"),
+        (DECOYS | SPEED, car.route([(0, 9), (60, 9)]), "did not rise and fall"),
+        (DECOYS | SPEED, car.route([(0, 0), (60, 20)]), "did not rise and fall"),
+        (DECOYS | SPEED, car.route([(0, 0), (60, 0)], car.STRAIGHT), "never went faster"),
+        (DECOYS | SPEED, car.route()[:300], "only 14 s"),
+        (
+            {0x200: lambda s: put(s.kmh * 10, 24)},
+            car.route([(at_s, mps / 3) for at_s, mps in car.SPEEDS], car.STRAIGHT),
+            "too slow to show which byte",
+        ),
+        (
+            {0x200: lambda s: put(s.kmh * 100 if round(s.at_s * 20) % 2 else 900, 8)},
+            None,
+            "no field on the bus follows",
+        ),
+    ],
+    ids=["decoys", "one-gear", "idle", "constant", "ramp", "parked", "short", "slow", "pages"],
+)
+def test_a_drive_that_cannot_tell_writes_nothing_and_says_what_to_drive(
+    learn, messages, states, why
+):
+    result = learn(messages, states=states)
+    assert result.exit_code == 1
+    assert why in result.stderr
+    assert "Drive for two minutes" in result.stderr
+
+
+@pytest.mark.parametrize("start_s", [0.37, car.START_S - 4.5])
+def test_logs_whose_clocks_differ_and_that_began_at_different_times(learn, start_s):
+    result = learn(WHEELS | SPEED | YAW, can_start_s=start_s, can_part=slice(70, None), rate_hz=1)
+    assert_reads(result.signals.speed, SPEED, "mps", 0.05)
+    assert_reads(result.signals.yaw_rate, YAW, "dps", 0.5)
+    shift_s = float(re.search(r"--can-shift (\S+)", result.stdout)[1])
+    assert shift_s == pytest.approx(car.START_S - start_s, abs=0.05)
+
+
+@pytest.mark.parametrize("angle", [-90, 1.5, 180])
+def test_the_mounting_angle_and_the_latency(learn, angle):
+    result = learn(SPEED, mounting_deg=angle, can_start_s=car.START_S - 0.3)
+    assert abs((result.config.gnss.heading_offset_deg - angle + 180) % 360 - 180) < 0.2
+    assert re.search(r"Latency .* 0\.(29|30|31) s after", result.stdout)
+
+
+def test_the_wiring_is_kept_and_a_slow_signal_is_given_longer(learn):
+    result = learn(SPEED, "--set", "can.channel=can1", can_part=slice(None, None, 10))
+    assert (result.config.can.channel, result.config.can.stale_seconds) == ("can1", 1.2)

@@ -48,7 +48,7 @@ def _shift_ns(_context: Any, _option: Any, text: str) -> int | None:
     callback=_shift_ns,
     metavar="SECONDS|auto",
     help="Added to the CAN log's times to make them Unix seconds. "
-    "auto puts its first frame at the first epoch.",
+    "auto finds it by comparing the wheel speed with GNSS.",
 )
 @click.option(
     "--date",
@@ -88,12 +88,14 @@ def replay(
         run = LogReplay(config, log, can, day_of(reference) if reference else None, can_shift)
         count = _write(run.actions(progress), geojson)
     _summarise(count, run.core)
+    for line in run.can_summary():
+        click.echo(line, err=True)
     if not count:
         raise UserError(f"nothing usable in {log}: {_why_nothing(run)}")
     if can and not run.can_frames:
         raise UserError(
             f"no frame of {can} falls within the time of {log}, so the wheels were not used. "
-            "If it counts from zero, add --can-shift auto"
+            "If its clock differs, add --can-shift auto"
         )
 
 

@@ -2,22 +2,57 @@
 groups:
   - name: escort-agent
     rules:
+      # An escort from before a long switch-off is not running until the driver resumes it.
       - record: escort:running
-        expr: max without (state) (escort_state{state=~"Pending|Active|PendingDelete"})
+        expr: >-
+          max without (state) (escort_state{state=~"Pending|Active|PendingDelete"})
+          unless ignoring (cause) escort_protection_cause{cause="awaiting_driver"} == 1
+          or 0 * max without (state) (escort_state)
+
+      # It reads its own last value, so it lasts for as long as the vehicle does not answer.
+      - record: escort:running_when_last_seen
+        expr: >-
+          escort:running
+          or (last_over_time(escort:running_when_last_seen[1h]) and on (job, instance) up == 0)
+
+      # The agent's verdict. It has no label for the cause, which would restart an alert's timer.
+      - record: escort:unprotected
+        expr: >-
+          (1 - escort_protected) and escort:running == 1
+          unless ignoring (state) escort_state{state="PendingDelete"} == 1
 
       - alert: EscortAgentLost
-        expr: up == 0 and on (job, instance) last_over_time(escort:running[15m]) == 1
+        expr: up == 0 and on (job, instance) escort:running_when_last_seen == 1
         for: 10s
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.instance }} was escorting and no longer answers"
 
+      - alert: EscortUnprotected
+        expr: escort:unprotected == 1
+        for: 10s
+        labels: {severity: critical}
+        annotations:
+          summary: >-
+            {{ $labels.instance }} is escorting and not protected
+            {{- range printf "escort_protection_cause{instance=%q} == 1" $labels.instance | query }}:
+            {{ .Labels.cause }}{{ end }}
+
+      - alert: EscortProtectionPatchy
+        expr: changes(escort:unprotected[5m]) >= 6 and escort:running == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} keeps losing its protection"
+
       - alert: EscortSilent
-        expr: escort_withholding == 1 and ignoring (reason) escort:running == 1
+        expr: max without (reason) (escort_withholding) == 1 and escort:running == 1
         for: 5s
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.instance }} is escorting and silent: {{ $labels.reason }}"
+          summary: >-
+            {{ $labels.instance }} is escorting and silent
+            {{- range printf "escort_withholding{instance=%q} == 1" $labels.instance | query }}:
+            {{ .Labels.reason }}{{ end }}
 
       - alert: EscortDriverAlarm
         expr: escort_alarm{alarm=~"overspeed|reversing"} == 1
@@ -33,11 +68,11 @@ groups:
 
       - alert: EscortUpdatesPatchy
         expr: >-
-          increase(escort_updates_withheld_total{reason!="no_escort"}[5m]) > 15
-          and ignoring (reason) escort:running == 1
+          sum without (reason) (increase(escort_updates_withheld_total{reason!="no_escort"}[5m])) > 15
+          and escort:running == 1
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.instance }} withheld over 5% of its updates: {{ $labels.reason }}"
+          summary: "{{ $labels.instance }} withheld over 5% of its updates"
 
       - alert: EscortNotReady
         expr: escort_ready == 0 and escort:running == 0

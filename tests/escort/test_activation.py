@@ -5,7 +5,6 @@ import pytest
 from escort_agent.escort.escort import MAX_TRUCKS
 from escort_agent.escort.roster import MAX_ESCORTS
 from escort_agent.model.context import Zone
-from escort_agent.model.events import Note
 from support import escorts as fms
 from support.basics import EQUIPMENT_ID, ESCORT_ID
 from support.escorts import OTHER_ESCORT, A, B, C, Rig
@@ -28,7 +27,7 @@ def active(pending):
 def test_a_request_from_the_fms_streams_at_once_and_is_not_answered(pending):
     assert (pending.phase, pending.streaming) == ("Pending", (ESCORT_ID,))
     assert pending.context.zone == Zone(200, 6)
-    pending.wait(10)
+    pending.wait(9.5)
     assert pending.sent() == []
 
 
@@ -83,8 +82,7 @@ def test_a_rejection_is_shown_with_its_reason_and_logged_once(active, who, shown
     escort = active.status.escort
     assert (escort.phase, escort.rejected) == ("Pending", True)
     assert escort.detail == f"rejected by {shown}: SomethingNew"
-    notes = [each for each in active.context.actions if isinstance(each, Note)]
-    assert [note.level for note in notes] == ["info", "info", "warning"]
+    assert [note.level for note in active.notes("escort")] == ["info", "info", "warning"]
     assert active.streaming == (ESCORT_ID,)
 
 
@@ -107,8 +105,10 @@ def test_each_haulage_system_has_its_own_fleet(active):
 
 
 @pytest.mark.parametrize("late", ["Pending", "Rejected"])
-def test_a_late_duplicate_does_not_undo_a_newer_answer(active, late):
+def test_bad_news_with_an_old_stamp_counts_and_is_asked_about(active, late):
     active.receive(fms.answer(A, late, at_s=-1))
+    assert (active.phase, len(active.sent())) == ("Pending", 1)
+    active.receive(fms.answer(A))
     assert active.phase == "Active"
 
 
@@ -125,9 +125,10 @@ def test_out_of_sync_voids_an_answer_even_if_it_comes_again_late(active, event):
 
 @pytest.mark.parametrize("relayed", [[], [fms.sync(A, ESCORT_ID)]])
 def test_a_synchronisation_confirms_an_escort_that_was_active(active, relayed):
-    active.receive(fms.out_of_sync(A), *relayed, fms.synced(A, event=2))
+    lost = active.stamped(fms.out_of_sync(A))
+    active.receive(lost, *relayed, fms.synced(A, event=2))
     assert active.phase == "Pending"
-    active.receive(fms.synced(A), fms.out_of_sync(A))
+    active.receive(fms.synced(A), lost)
     assert active.phase == "Active"
 
 

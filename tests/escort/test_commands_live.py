@@ -3,6 +3,7 @@
 import json
 import os
 import pty
+import shutil
 import signal
 import subprocess
 from contextlib import contextmanager
@@ -49,7 +50,7 @@ def test_an_escort_from_start_to_stop_with_a_kill_between(tmp_path):
         assert "give --length, --on-road-speed-limit" in bench.cli("escort", "start").stderr
         started = bench.cli(*START, "--wait")
         assert started.returncode == 0, started.stderr
-        assert started.stdout.splitlines()[-1].startswith("Active")
+        assert started.stdout.splitlines()[-1].startswith("Active, protected")
         request = requests(bench, "ActivateEscortRequestV1")[0]
         assert [request[key] for key in ("Length", "Width", "OnRoadSpeedLimit")] == [80, 6, 15]
         assert "Activated   HT-02" in bench.cli("status").stdout
@@ -63,7 +64,12 @@ def test_an_escort_from_start_to_stop_with_a_kill_between(tmp_path):
         assert len(requests(bench, "ActivateEscortRequestV1")) > asked
         bench.wait_for_updates(1)
 
+        configured = bench.config_path.read_text()
+        bench.config_path.write_text(configured + "\nbuad = = 9600\n")
+        shutil.rmtree(bench.state_dir, ignore_errors=True)
         stopped = bench.cli("escort", "stop", "--wait")
+        assert "warning" in stopped.stderr
+        bench.config_path.write_text(configured)
         assert stopped.returncode == 0, stopped.stderr
         assert stopped.stdout.endswith("Deleted: the trucks have released the zone\n")
         updates = requests(bench, "EscortPositionUpdateV1")
@@ -83,7 +89,7 @@ def test_waiting_times_out_when_nobody_answers(tmp_path):
     with ready(tmp_path) as bench:
         result = bench.cli(*START, "--wait", "0.5")
         assert result.returncode == 1
-        assert "after 0.5 s the escort is still Pending: waiting for the FMS" in result.stderr
+        assert "0.5 s the escort is still Pending, not protected (fleet_unknown)" in result.stderr
 
 
 def test_start_is_refused_without_a_position_and_watch_notices_a_frozen_agent(tmp_path):
@@ -117,7 +123,7 @@ def test_watch_on_a_terminal_says_when_the_agent_is_lost(tmp_path):
         watching(bench, stdout=terminal, env=environment) as watcher,
     ):
         os.close(terminal)
-        read_until(b"Escort Pending")
+        read_until(b"Not protected")
         bench.kill()
         read_until(b"AGENT LOST")
         watcher.send_signal(signal.SIGINT)

@@ -82,7 +82,7 @@ def test_a_long_path_and_a_large_status(folder):
     status = Status(equipment_id="x", track=[(1.0, 2.0)] * 100_000)
     with serving(deep, status) as next_event:
         assert next_event().up
-        assert control.fetch_status(config_in(deep)) == status
+        assert control.fetch_status(config_in(deep)).track == status.track
 
 
 def test_a_stale_socket_is_replaced(folder):

@@ -100,6 +100,7 @@ def test_active_must_be_confirmed_again_after_messages_may_have_been_missed(acti
 
 def test_a_rejection_survives_a_restart_and_is_asked_about_again(active):
     active.receive(fms.answer([A, B], "Rejected", "UnexpectedOffline"))
+    active.sent()
     active.restart()
     assert active.status.escort.trucks[0].reason == "UnexpectedOffline"
     assert len(active.sent()) == 1
@@ -212,8 +213,7 @@ def test_the_configured_escort_streams_unannounced():
 
 def test_start_announces_the_configured_escort_which_streams_on_when_deleted():
     rig = Rig(id=ESCORT_ID, **TERMS)
-    rig.receive(fms.answer(EQUIPMENT_ID))
-    assert (rig.start().escort_id, rig.phase) == (ESCORT_ID, "Pending")
+    assert (rig.start().escort_id, rig.phase, len(rig.sent())) == (ESCORT_ID, "Pending", 1)
     rig.stop()
     rig.receive(fms.deactivated(EQUIPMENT_ID))
     rig.restart()
@@ -225,8 +225,11 @@ def test_start_announces_the_configured_escort_which_streams_on_when_deleted():
     ("state", "alarms"),
     [
         ({"speed_mps": 6.0}, []),
-        ({"speed_mps": 6.1}, [Alarm.SPEED_WARNING]),
-        ({"speed_mps": 10.1}, [Alarm.OVERSPEED]),
+        ({"speed_mps": 29 / 3.6}, []),
+        ({"speed_mps": 10.09}, []),
+        ({"speed_mps": 10.11}, [Alarm.OVERSPEED]),
+        ({"speed_mps": 10.27, "sigma_speed_mps": 5}, []),
+        ({"speed_mps": 10.29, "sigma_speed_mps": 5}, [Alarm.OVERSPEED]),
         ({"speed_mps": 1.0, "reversing": True}, [Alarm.REVERSING]),
         ({"speed_mps": 0.0, "reversing": True}, []),
     ],

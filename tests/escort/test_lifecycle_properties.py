@@ -78,6 +78,7 @@ def test_active_means_exactly_that_every_truck_said_so_since_the_last_doubt(hist
 
 @given(histories, messages)
 def test_every_message_is_idempotent(history, last):
+    last = dict(last)  # With its own stamp, so that the two copies are the same.
     once, twice = after([*history, last]), after([*history, last, last])
     assert (twice.status, twice.streaming) == (once.status, once.streaming)
     assert twice.sent() == once.sent()

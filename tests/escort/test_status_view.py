@@ -7,6 +7,7 @@ from escort_agent.cli.status_view import status_view
 from escort_agent.model.escort_status import EscortStatus, TruckStatus
 from escort_agent.model.mesh_status import MeshStatus, NeighbourStatus
 from escort_agent.model.mpai_status import MpaiStatus
+from escort_agent.model.protection import Protection
 from escort_agent.model.reasons import Reason
 from escort_agent.model.status import Alarm, LinkStatus, Status, WheelStatus
 from support.basics import EQUIPMENT_ID, make_state
@@ -33,12 +34,17 @@ def test_speed_is_shown_beside_the_limits():
     assert "27 km/h (7.5 m/s), heading 90.0" in text
 
 
-@pytest.mark.parametrize("alarm", [each for each in Alarm if each != Alarm.SPEED_WARNING])
-def test_an_alarm_comes_first_and_takes_the_green_away(alarm):
-    escort = EscortStatus(phase="Active")
-    assert GREEN_BACKGROUND in shown(colour=True, escort=escort)
-    assert GREEN_BACKGROUND not in shown(colour=True, escort=escort, alarms=[alarm])
-    assert alarm in shown(escort=escort, alarms=[alarm]).splitlines()[1]
+@pytest.mark.parametrize("tone", ["good", "info", "warn", "bad", "idle"])
+def test_the_banner_is_the_verdict_whatever_the_phase(tone):
+    verdict = Protection(tone=tone, title="Title", detail="Why", action="Do this")
+    fields = {"escort": EscortStatus(phase="Active"), "protection": verdict}
+    assert (GREEN_BACKGROUND in shown(colour=True, **fields)) == (tone == "good")
+    assert shown(**fields).splitlines()[0] == " Title  Why. Do this."
+
+
+@pytest.mark.parametrize("alarm", Alarm)
+def test_an_alarm_comes_first(alarm):
+    assert alarm in shown(alarms=[alarm]).splitlines()[1]
 
 
 def test_a_large_fleet_shows_its_rejections_and_counts_the_rest():
@@ -55,11 +61,14 @@ def test_outside_text_stays_text():
         transmitter_id="7", vehicle_type=outside, latitude_deg=0, longitude_deg=0, advice="give_way"
     )
     text = shown(
-        escort=EscortStatus(detail=outside, trucks=[TruckStatus("x", "Rejected", None, outside)]),
+        protection=Protection(detail=outside),
+        escort=EscortStatus(
+            escort_id="x", detail=outside, trucks=[TruckStatus("x", "Rejected", None, outside)]
+        ),
         links={"fms": LinkStatus(detail=outside)},
         mesh=MeshStatus(advice="give_way", neighbours=[neighbour]),
         mpai=MpaiStatus(last_refusal=outside),
     )
-    assert text.count(r"[red]:skull:\x1b[2J\x9b\u202e\n") == 5
+    assert text.count(r"[red]:skull:\x1b[2J\x9b\u202e\n") == 6
     assert text.replace("\n", "").isprintable()
     assert "GIVE WAY" in text

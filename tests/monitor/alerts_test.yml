@@ -21,7 +21,7 @@ tests:
       - eval_time: 20s
         alertname: EscortSilent
         exp_alerts:
-          - exp_labels: {instance: a, reason: no_fix, severity: critical}
+          - exp_labels: {instance: a, severity: critical}
             exp_annotations: {summary: "a is escorting and silent: no_fix"}
       - {eval_time: 0s, alertname: EscortRejected}
       - eval_time: 5s
@@ -33,8 +33,8 @@ tests:
       - eval_time: 5m
         alertname: EscortUpdatesPatchy
         exp_alerts:
-          - exp_labels: {instance: a, reason: no_fix, severity: warning}
-            exp_annotations: {summary: "a withheld over 5% of its updates: no_fix"}
+          - exp_labels: {instance: a, severity: warning}
+            exp_annotations: {summary: "a withheld over 5% of its updates"}
       - {eval_time: 9m, alertname: EscortNotReady}
       - eval_time: 11m
         alertname: EscortNotReady
@@ -56,6 +56,80 @@ tests:
         exp_alerts:
           - exp_labels: {instance: a, severity: critical}
             exp_annotations: {summary: a was escorting and no longer answers}
+
+  - name: A lost agent stays lost until it answers again
+    interval: 5s
+    input_series:
+      - {series: 'up{instance="a"}', values: 1 1 0x1600 1x10}
+      - {series: 'escort_state{instance="a", state="Active"}', values: 1 1 stale _x1600 0x10}
+    alert_rule_test:
+      - eval_time: 2h
+        alertname: EscortAgentLost
+        exp_alerts:
+          - exp_labels: {instance: a, severity: critical}
+            exp_annotations: {summary: a was escorting and no longer answers}
+      - {eval_time: 8030s, alertname: EscortAgentLost}
+
+  - name: Alerts fire although the cause and the reason alternate
+    interval: 5s
+    input_series:
+      - {series: 'escort_state{instance="a", state="Active"}', values: 1x70}
+      - {series: 'escort_protected{instance="a"}', values: 1 0 0 0 0 1}
+      - {series: 'escort_protection_cause{instance="a", cause="no_position"}', values: 0 1 0 1 0 0}
+      - {series: 'escort_protection_cause{instance="a", cause="link_down"}', values: 0 0 1 0 1 0}
+      - {series: 'escort_withholding{instance="a", reason="no_fix"}', values: 0 1 0 1 0 0}
+      - {series: 'escort_withholding{instance="a", reason="fms_down"}', values: 0 0 1 0 1 0}
+      - {series: 'escort_updates_withheld_total{instance="a", reason="no_fix"}', values: 0+0.2x70}
+      - {series: 'escort_updates_withheld_total{instance="a", reason="fms_down"}', values: 0+0.2x70}
+    alert_rule_test:
+      - {eval_time: 10s, alertname: EscortUnprotected}
+      - eval_time: 15s
+        alertname: EscortUnprotected
+        exp_alerts:
+          - exp_labels: {instance: a, severity: critical}
+            exp_annotations: {summary: "a is escorting and not protected: no_position"}
+      - eval_time: 20s
+        alertname: EscortSilent
+        exp_alerts:
+          - exp_labels: {instance: a, severity: critical}
+            exp_annotations: {summary: "a is escorting and silent: fms_down"}
+      - {eval_time: 25s, alertname: EscortUnprotected}
+      - {eval_time: 25s, alertname: EscortSilent}
+      - {eval_time: 1m, alertname: EscortProtectionPatchy}
+      - eval_time: 5m
+        alertname: EscortUpdatesPatchy
+        exp_alerts:
+          - exp_labels: {instance: a, severity: warning}
+            exp_annotations: {summary: a withheld over 5% of its updates}
+
+  - name: Protection that comes and goes is a warning
+    interval: 5s
+    input_series:
+      - {series: 'escort_state{instance="a", state="Active"}', values: 1x10}
+      - {series: 'escort_protected{instance="a"}', values: 1 0 1 0 1 0 1}
+    alert_rule_test:
+      - {eval_time: 25s, alertname: EscortProtectionPatchy}
+      - {eval_time: 25s, alertname: EscortUnprotected}
+      - eval_time: 30s
+        alertname: EscortProtectionPatchy
+        exp_alerts:
+          - exp_labels: {instance: a, severity: warning}
+            exp_annotations: {summary: a keeps losing its protection}
+
+  - name: A vehicle that is parked, ending its escort or waiting for its driver is not unprotected
+    interval: 5s
+    input_series:
+      - {series: 'escort_state{instance="parked", state="Active"}', values: 0x10}
+      - {series: 'escort_protected{instance="parked"}', values: 0x10}
+      - {series: 'escort_state{instance="ending", state="PendingDelete"}', values: 1x10}
+      - {series: 'escort_protected{instance="ending"}', values: 0x10}
+      - {series: 'escort_state{instance="waiting", state="Pending"}', values: 1x10}
+      - {series: 'escort_protected{instance="waiting"}', values: 0x10}
+      - {series: 'escort_protection_cause{instance="waiting", cause="awaiting_driver"}', values: 1x10}
+      - {series: 'escort_withholding{instance="waiting", reason="no_escort"}', values: 1x10}
+    alert_rule_test:
+      - {eval_time: 45s, alertname: EscortUnprotected}
+      - {eval_time: 45s, alertname: EscortSilent}
 
   - name: Alarms, degradations and the leap table
     interval: 1m

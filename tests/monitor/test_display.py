@@ -1,23 +1,26 @@
 """The cab display in Chromium. ESCORT_SCREENSHOTS names a folder to keep its pictures in."""
 
+import json
 import os
 import signal
-from itertools import product
 from pathlib import Path
 
 import pytest
+from msgspec.structs import replace
 from playwright.sync_api import expect, sync_playwright
 
 from escort_agent.adapters.base import now_ns
 from escort_agent.model.escort_status import TruckStatus
 from escort_agent.model.mesh_status import MeshStatus
+from escort_agent.model.protection import Cause, Protection
 from escort_agent.model.reasons import Reason
-from escort_agent.model.status import Alarm, Degradation
+from escort_agent.model.status import Alarm
+from escort_agent.model.units import SECOND
 from escort_agent.monitor.display import display
+from escort_agent.monitor.view import Line
 from support.live import live_bench
 from support.monitor import (
     make_escort,
-    make_links,
     make_neighbour,
     make_status,
     road,
@@ -34,17 +37,20 @@ GIVE_WAY = MeshStatus(
     blockages=road(45, 46),
 )
 REJECTED = [TruckStatus("1", "Rejected", "HT-101", "InvalidPosition"), TruckStatus("2", "Pending")]
+REFUSAL = "rejected by HT-101: InvalidPosition"
 STATES = {
-    "active": (make_status(), "Active", "good", "Activated"),
-    "give-way": (make_status(mesh=GIVE_WAY), "Active", "good", "HV 207: it is loaded"),
-    "overspeed": (make_status(alarms=[Alarm.OVERSPEED]), "Active", "warn", "Slow down"),
+    "active": (make_status(), "Protected", "good", "Activated"),
+    "give-way": (make_status(mesh=GIVE_WAY), "Protected", "good", "HV 207: it is loaded"),
+    "overspeed": (make_status(alarms=[Alarm.OVERSPEED]), "Too fast", "warn", "Slow down"),
     "rejected": (
-        make_status(escort=make_escort("Pending", trucks=REJECTED)),
-        "Pending",
+        make_status(
+            escort=make_escort("Pending", trucks=REJECTED, hindrance=Cause.REJECTED, detail=REFUSAL)
+        ),
+        "Not protected",
         "bad",
         "InvalidPosition",
     ),
-    "no-fix": (without_position(Reason.NO_FIX), "Not sending", "bad", "The receiver has no fix"),
+    "no-fix": (without_position(Reason.NO_FIX), "Not protected", "bad", "the receiver has no fix"),
 }
 
 
@@ -74,20 +80,21 @@ def shows(page, title, tone):
     expect(page.locator(f"#headline[data-tone={tone}] h1")).to_have_text(title)
 
 
-def test_green_needs_an_active_escort_with_nothing_in_doubt():
-    for phase, answer, fix, link, alarms, degraded in product(
-        ("None", "Pending", "Active", "PendingDelete", "Deleted"),
-        ("Activated", "Unconfirmed"),
-        (True, False),
-        (True, False),
-        ([], [Alarm.REVERSING]),
-        ([], [Degradation.COASTING]),
-    ):
-        fields = {"escort": make_escort(phase, [answer]), "alarms": alarms, "degraded": degraded}
-        fields["links"] = make_links(*["fms"] * (not link))
-        status = make_status(**fields) if fix else without_position(Reason.NO_FIX, **fields)
-        safe = (phase, answer) == ("Active", "Activated") and fix and link and not alarms + degraded
-        assert (display(status, 0).headline.tone == "good") is safe
+def test_the_headline_is_the_verdict_with_what_to_do():
+    verdict = Protection(tone="warn", title="Title", detail="Why", action="Do this")
+    status = replace(make_status(), protection=verdict)
+    assert display(status, 0).headline == Line("warn", "Title", "Why. Do this.")
+
+
+def test_every_route_withdraws_the_verdict_of_a_stalled_core(served):
+    def read():
+        tone = json.loads(served.get("/display")[1])["headline"]["tone"]
+        cause = json.loads(served.get("/status")[1])["protection"]["cause"]
+        return tone, cause, "escort_protected 1" in served.get("/metrics")[1]
+
+    assert read() == ("good", "protected", True)
+    served.stuck_since_ns = now_ns() - 2 * SECOND
+    assert read() == ("bad", "agent_stalled", False)
 
 
 @pytest.mark.parametrize(("width", "height", "scheme"), [(1180, 740, "light"), (768, 1024, "dark")])
@@ -124,7 +131,7 @@ def test_outside_text_stays_text(page, served):
 
 def test_a_core_that_is_stuck_behind_a_working_server_is_not_green(page, served):
     page.goto(served.url)
-    shows(page, "Active", "good")
+    shows(page, "Protected", "good")
     served.stuck_since_ns = now_ns()
     shows(page, "No contact", "bad")
 
@@ -134,7 +141,7 @@ def test_the_view_goes_within_2_s_of_the_last_answer(page, served):
     page.clock.install(time=0)
     page.clock.pause_at(3600)
     page.goto(served.url)
-    shows(page, "Active", "good")
+    shows(page, "Protected", "good")
     served.stop()
     page.clock.run_for(1900)
     assert page.locator("#headline").get_attribute("data-tone") == "bad"
@@ -144,10 +151,10 @@ def test_the_view_goes_within_2_s_of_the_last_answer(page, served):
 def test_it_loses_a_frozen_agent_and_finds_it_again(page, tmp_path):
     with live_bench(tmp_path) as bench:
         page.goto(bench.url)
-        shows(page, "Pending", "warn")
+        shows(page, "Not protected", "warn")
         os.kill(bench.pid, signal.SIGSTOP)
         try:
             shows(page, "No contact", "bad")
         finally:
             os.kill(bench.pid, signal.SIGCONT)
-        shows(page, "Pending", "warn")
+        shows(page, "Not protected", "warn")

@@ -81,5 +81,6 @@ def test_a_real_prometheus_scrapes_the_agent_runs_the_dashboard_and_alerts(tmp_p
         assert all(query.endswith(("== 1", "> 0")) for query in empty)
         bench.call(bench.station.serial.close)
         firing = 'ALERTS{alertname="EscortSilent", alertstate="firing"}'
-        ((labels, _),) = bench.wait_for(lambda: server.ask(firing), "the alert")
-        assert labels["reason"] == "no_data"
+        bench.wait_for(lambda: server.ask(firing), "the alert")
+        assert server.ask("escort_protected")[0][1] == 0
+        assert server.ask("escort_protection_cause == 1")[0][0]["cause"] == "no_position"

@@ -5,11 +5,21 @@ import json
 import msgspec
 
 from escort_agent.adapters.config_file import config_from
+from escort_agent.core.protection import judge
 from escort_agent.escort.lifecycle import Lifecycle, SavedEscorts
-from escort_agent.model.events import LinkChanged, Received, Reply, Send, StartEscort, StopEscort
+from escort_agent.model.events import (
+    LinkChanged,
+    Note,
+    Received,
+    Reply,
+    ResumeEscort,
+    Send,
+    StartEscort,
+    StopEscort,
+)
 from escort_agent.model.reasons import Reason
-from escort_agent.model.status import Status
-from escort_agent.model.units import SECOND
+from escort_agent.model.status import LinkStatus, Status
+from escort_agent.model.units import MILLISECOND, SECOND
 from support.basics import EQUIPMENT_ID, ESCORT_ID, LEAPS, START, make_context, make_state
 
 A, B, C = (f"{letter * 8}-0000-4000-8000-000000000000" for letter in "abc")
@@ -26,11 +36,15 @@ def uuid(number):
     return f"{number:08x}-0000-4000-8000-00000000abcd"
 
 
-def message(name, payload, to, at_s=0):
+class Unstamped(dict):
+    """A message that the rig stamps as it hands it over, each a little later than the last."""
+
+
+def message(name, payload, to, at_s=None):
     header = {"Protocol": "Open-Autonomy", "Version": 1}
-    header["Timestamp"] = LEAPS.format(START + round(at_s * SECOND))
+    header["Timestamp"] = LEAPS.format(START + round((at_s or 0) * SECOND))
     header["EquipmentIds" if isinstance(to, list) else "EquipmentId"] = to
-    return header | {name: payload}
+    return (Unstamped if at_s is None else dict)(header | {name: payload})
 
 
 def announcement(escort=ESCORT_ID, **changes):
@@ -43,7 +57,7 @@ def activate(to=EQUIPMENT_ID, escort=ESCORT_ID, **changes):
     return message("ActivateEscortRequestV1", announcement(escort, **changes), to)
 
 
-def answer(truck, status="Activated", reason=None, escort=ESCORT_ID, at_s=0):
+def answer(truck, status="Activated", reason=None, escort=ESCORT_ID, at_s=None):
     payload = {"EscortId": escort, "Status": status} | ({"Reason": reason} if reason else {})
     return message("ActivateEscortResponseV1", payload, truck, at_s)
 
@@ -56,7 +70,7 @@ def deactivated(truck, escort=ESCORT_ID):
     return message("DeactivateEscortResponseV1", {"EscortId": escort}, truck)
 
 
-def out_of_sync(truck, event=1, at_s=0):
+def out_of_sync(truck, event=1, at_s=None):
     return message("OutOfSyncV1", {"EventId": uuid(event)} if event else {}, truck, at_s)
 
 
@@ -70,12 +84,16 @@ def synced(truck, status="Activated", event=1, **more):
     return message("SyncActiveEscortsResponseV1", payload, truck)
 
 
-def fleet(*trucks, manned=(), system=1):
+def fleet(*trucks, manned=(), system=1, at_s=0):
     equipment = [
         {"EquipmentId": each, "HID": f"HT-{each[:2]}", "Autonomous": each in trucks}
         for each in (*trucks, *manned)
     ]
-    header = {"Protocol": "ISO23725", "Version": 1, "Timestamp": LEAPS.format(START)}
+    header = {
+        "Protocol": "ISO23725",
+        "Version": 1,
+        "Timestamp": LEAPS.format(START + at_s * SECOND),
+    }
     return header | {"FleetDefinitionV2": {"AHSId": uuid(system), "Equipment": equipment}}
 
 
@@ -85,13 +103,16 @@ class Rig:
         self.context = make_context(now_ns=SECOND)
         self.disk = None
         self.driving = {}
-        self._requests = 0
+        self._requests = self._stamped = 0
         self.restart()
 
-    def restart(self):
+    def restart(self, off_s=0):
         """As after kill -9: only what was saved is left."""
+        off_since = self.context.time
+        self.context.time += off_s * SECOND
         saved = self.disk and msgspec.json.decode(self.disk, type=SavedEscorts)
-        self.lifecycle = Lifecycle.start(self.config, saved)
+        self.lifecycle = Lifecycle.start(self.config, saved, off_since)
+        self.lifecycle.before_update(make_state(time=self.context.time), self.context)
         self.context.zone = None
         self.context.links_up.clear()
         self._finish()
@@ -102,9 +123,18 @@ class Rig:
         self._handle(LinkChanged(self.context.now_ns, "fms", up))
 
     def receive(self, *messages):
-        for each in messages:
+        for each in map(self.stamped, messages):
             data = each if isinstance(each, bytes) else json.dumps(each).encode()
             self._handle(Received(self.context.now_ns, "fms", data))
+
+    def stamped(self, message):
+        if not isinstance(message, Unstamped):
+            return message
+        self._stamped = max(self._stamped + MILLISECOND, self.context.time)
+        return message | {"Timestamp": LEAPS.format(self._stamped)}
+
+    def resume(self):
+        return self._command(ResumeEscort)
 
     def start(self, **terms):
         return self._command(StartEscort, **terms)
@@ -140,9 +170,19 @@ class Rig:
 
     @property
     def status(self):
-        status = Status(equipment_id=EQUIPMENT_ID)
-        self.lifecycle.report(status, self.context)
+        context, up = self.context, "fms" in self.context.links_up
+        status = Status(equipment_id=EQUIPMENT_ID, links={"fms": LinkStatus(up)}, delivering=up)
+        status.state, status.position_reason = context.state, context.reason
+        self.lifecycle.report(status, context)
+        status.protection = judge(status, self.config.escort.max_error_m)
         return status
+
+    @property
+    def cause(self):
+        return self.status.protection.cause
+
+    def notes(self, topic):
+        return [a for a in self.context.actions if isinstance(a, Note) and a.topic == topic]
 
     @property
     def phase(self):

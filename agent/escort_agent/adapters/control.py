@@ -1,4 +1,7 @@
-"""The control socket: one line of JSON from the client, one back, and the connection closes."""
+"""The control socket: one line of JSON from the client, one back, and the connection closes.
+
+It listens in the state directory, and also at a spare address that needs no disk.
+"""
 
 import asyncio
 import fcntl
@@ -6,18 +9,20 @@ import itertools
 import os
 import socket
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TypeAlias, TypeVar
 
 import msgspec
 from msgspec import Struct
 
+from escort_agent.adapters import control_address
 from escort_agent.adapters.base import Emit, keep_open, now_ns
 from escort_agent.config.escort import Length, OpenLimit, RoadLimit, Width
 from escort_agent.config.schema import Config
+from escort_agent.core.protection import as_of
 from escort_agent.model.errors import UserError
-from escort_agent.model.events import Dropped, Reply, StartEscort, StopEscort
+from escort_agent.model.events import Dropped, Reply, ResumeEscort, StartEscort, StopEscort
 from escort_agent.model.status import Status
 
 T = TypeVar("T")
@@ -27,6 +32,7 @@ LOCK_NAME = "control.lock"
 MAX_REQUEST_BYTES = 1024  # The longest request is under 200.
 MAX_CLIENTS = 32
 TIMEOUT_S = 5.0
+_CHECK_EVERY_S = 1.0
 
 
 class NotRunning(UserError):
@@ -52,7 +58,12 @@ class Stop(_Request, frozen=True):
     pass
 
 
-Request: TypeAlias = Show | Start | Stop
+class Resume(_Request, frozen=True):
+    pass
+
+
+Command: TypeAlias = Start | Stop | Resume
+Request: TypeAlias = Show | Command
 _REQUESTS: msgspec.json.Decoder[Request] = msgspec.json.Decoder(Request)
 
 
@@ -76,7 +87,10 @@ class ControlServer:
         self._clients = 0
 
     async def run(self) -> None:
-        await keep_open("control", self._emit, self._listen, explain=self._explain)
+        await asyncio.gather(
+            keep_open("control", lambda _: None, self._listen_spare),
+            keep_open("control", self._emit, self._listen, explain=self._explain),
+        )
 
     def reply(self, reply: Reply) -> None:
         future = self._waiting.get(reply.request)
@@ -105,8 +119,30 @@ class ControlServer:
                 self._serve, sock=listener, limit=MAX_REQUEST_BYTES
             )
             stack.callback(server.close)
+            made = path.stat()
             connected(str(path))
-            await asyncio.Event().wait()
+            while os.path.samestat(made, path.stat()):  # Else the folder has been cleared.
+                await asyncio.sleep(_CHECK_EVERY_S)
+
+    async def _listen_spare(self, connected: Callable[[str], None]) -> None:
+        with socket.socket(socket.AF_UNIX) as listener:
+            listener.bind(control_address.spare(self._folder))
+            server = await asyncio.start_unix_server(
+                self._serve_spare, sock=listener, limit=MAX_REQUEST_BYTES
+            )
+            try:
+                await asyncio.Event().wait()
+            finally:
+                server.close()
+
+    async def _serve_spare(
+        self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
+    ) -> None:
+        if control_address.may_command(control_address.peer(writer.get_extra_info("socket"))):
+            await self._serve(reader, writer)
+        else:
+            self._drop("not_permitted")
+            writer.transport.abort()
 
     async def _serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self._clients += 1
@@ -133,14 +169,15 @@ class ControlServer:
 
     async def _answer(self, request: Request) -> Status | Reply:
         if isinstance(request, Show):
-            return self._status()
+            return as_of(self._status(), now_ns())
         number = next(self._numbers)
         self._waiting[number] = asyncio.get_running_loop().create_future()
         try:
             if isinstance(request, Start):
                 self._emit(StartEscort(now_ns(), number, **msgspec.structs.asdict(request)))
             else:
-                self._emit(StopEscort(now_ns(), number))
+                kind = StopEscort if isinstance(request, Stop) else ResumeEscort
+                self._emit(kind(now_ns(), number))
             return await self._waiting[number]
         finally:
             del self._waiting[number]
@@ -153,7 +190,15 @@ def fetch_status(config: Config, timeout_s: float = TIMEOUT_S) -> Status:
     return _ask(config.state.path, Show(), Status, timeout_s)
 
 
-def command(config: Config, request: Start | Stop) -> Reply:
+def is_listening(folder: Path) -> bool:
+    with suppress(OSError), socket.socket(socket.AF_UNIX) as client:
+        client.settimeout(TIMEOUT_S)
+        _connect(client, folder)
+        return True
+    return False
+
+
+def command(config: Config, request: Command) -> Reply:
     """The service's reply. A refusal is a UserError."""
     reply = _ask(config.state.path, request, Reply, TIMEOUT_S)
     if not reply.ok:
@@ -161,12 +206,24 @@ def command(config: Config, request: Start | Stop) -> Reply:
     return reply
 
 
+def _connect(client: socket.socket, folder: Path) -> None:
+    try:
+        with _address(folder) as address:
+            client.connect(address)
+    except (FileNotFoundError, NotADirectoryError, ConnectionRefusedError, PermissionError):
+        with suppress(ConnectionRefusedError):
+            client.connect(control_address.spare(folder))
+            if control_address.may_serve(control_address.peer(client), folder):
+                return
+        raise
+
+
 def _ask(folder: Path, request: Request, kind: type[T], timeout_s: float) -> T:
     path = folder / SOCKET_NAME
     try:
-        with socket.socket(socket.AF_UNIX) as client, _address(folder) as address:
+        with socket.socket(socket.AF_UNIX) as client:
             client.settimeout(timeout_s)
-            client.connect(address)
+            _connect(client, folder)
             client.sendall(msgspec.json.encode(request) + b"\n")
             with client.makefile("rb") as stream:
                 return msgspec.json.decode(stream.readline(), type=kind)

@@ -10,6 +10,7 @@ from escort_agent.model.events import LinkChanged
 
 NAME = "state.json"
 _MAX_BYTES = 4 << 20
+_LONGEST_WAIT_S = 2.0  # Well within the time that a driver's command waits for its reply.
 
 
 def read_state_file(folder: Path) -> bytes | None:
@@ -51,8 +52,12 @@ class StateFile:
         self._changed.set()
 
     def once_saved(self, callback: Callable[[], None]) -> None:
-        """Call back when what was last saved is on the disk, or has failed to get there."""
+        """Call back when what was last saved is on the disk, or has failed to get there.
+
+        A disk that hangs is not waited for, so the call may come twice.
+        """
         if self._changed.is_set():
+            asyncio.get_running_loop().call_later(_LONGEST_WAIT_S, callback)
             self._waiting.append(callback)
         else:
             callback()

@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.live import Live
 
 from escort_agent.adapters.control import fetch_status
-from escort_agent.cli.options import with_config
+from escort_agent.cli.finding import with_running_agent
 from escort_agent.cli.status_view import lost_view, status_view
 from escort_agent.config.schema import Config
 from escort_agent.model.errors import UserError
@@ -25,9 +25,9 @@ PATIENCE_S = 1.2
 @click.command()
 @click.option("--watch", is_flag=True, help="Keep it up to date, until Ctrl-C.")
 @click.option("--json", "as_json", is_flag=True, help="Write each status as one line of JSON.")
-@with_config(system_default=True)
+@with_running_agent
 def status(config: Config, watch: bool, as_json: bool) -> None:
-    """Show the running service: the escort, alarms, and why it is silent if it is."""
+    """Show the running service: the verdict, alarms, and why it is silent if it is."""
     readings = _follow(config) if watch else [fetch_status(config)]
     views = (
         status_view(each) if isinstance(each, Status) else lost_view(each) for each in readings

@@ -1,44 +1,51 @@
 """Driving that the trucks' prediction does not allow for."""
 
 from collections.abc import Sequence
+from typing import Literal, NamedTuple, TypeAlias
 
 from msgspec import Struct
 
-from escort_agent.model.context import Context
 from escort_agent.model.moments import Monotonic
 from escort_agent.model.status import Alarm
-from escort_agent.model.units import SECOND
+from escort_agent.model.units import KMH_MPS, SECOND
 from escort_agent.model.vehicle_state import VehicleState
 
 HOLD_NS = 2 * SECOND  # Long enough to be seen, and to stop flicker at the limit.
 MOVING_MPS = 0.2  # Above a standing receiver's speed noise: reverse gear alone is no alarm.
+# Driving at the limit reads above it half the time. Two sigmas are allowed for, up to the
+# smallest step that the driver's display shows.
+LARGEST_ALLOWANCE_MPS = KMH_MPS
+
+Ground: TypeAlias = Literal["road", "open_area"]
+
+
+class Limits(NamedTuple):
+    road_mps: float
+    open_area_mps: float
+
+    def on(self, ground: Ground | None) -> float:
+        """Where the ground is not known, only the higher limit can be known to be broken."""
+        if ground is None:
+            return max(self)
+        return self.road_mps if ground == "road" else self.open_area_mps
 
 
 class DrivingAlarms(Struct):
     last_true_ns: dict[Alarm, Monotonic] = {}
 
     def watch(
-        self, state: VehicleState, limits_mps: Sequence[tuple[float, float]], context: Context
+        self,
+        state: VehicleState,
+        limits: Sequence[Limits],
+        now_ns: Monotonic,
+        ground: Ground | None = None,
     ) -> None:
-        """`limits_mps` has each escort's two limits. With no map, either may be in force."""
-        speed = state.speed_mps
-        causes = {
-            Alarm.OVERSPEED: any(speed > max(pair) for pair in limits_mps),
-            Alarm.SPEED_WARNING: any(speed > min(pair) for pair in limits_mps),
-            Alarm.REVERSING: state.reversing and speed > MOVING_MPS,
-        }
-        for alarm, true in causes.items():
-            since_ns = self.last_true_ns.get(alarm)
-            if true:
-                if since_ns is None:
-                    context.note("warning", "alarm", f"alarm {alarm} at {speed:.1f} m/s")
-                self.last_true_ns[alarm] = context.now_ns
-            elif since_ns is not None and context.now_ns - since_ns >= HOLD_NS:
-                del self.last_true_ns[alarm]
-                context.note("info", "alarm", f"alarm {alarm} is over")
+        """`limits` has each escort's. `ground` is what the vehicle is on, if a map says."""
+        allowance_mps = min(2 * (state.sigma_speed_mps or 0), LARGEST_ALLOWANCE_MPS)
+        if any(state.speed_mps - allowance_mps > each.on(ground) for each in limits):
+            self.last_true_ns[Alarm.OVERSPEED] = now_ns
+        if state.reversing and state.speed_mps > MOVING_MPS:
+            self.last_true_ns[Alarm.REVERSING] = now_ns
 
     def raised(self, now_ns: Monotonic) -> list[Alarm]:
-        alarms = [alarm for alarm, at_ns in self.last_true_ns.items() if now_ns - at_ns < HOLD_NS]
-        if Alarm.OVERSPEED in alarms and Alarm.SPEED_WARNING in alarms:
-            alarms.remove(Alarm.SPEED_WARNING)
-        return alarms
+        return [alarm for alarm, at_ns in self.last_true_ns.items() if now_ns - at_ns < HOLD_NS]

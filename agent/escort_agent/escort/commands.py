@@ -1,10 +1,10 @@
-"""The driver's start and stop. Each is safe to repeat."""
+"""The driver's start, stop and resume. Each is safe to repeat."""
 
-from escort_agent.config.escort import EscortConfig
+from escort_agent.config.escort import SPEED_KEYS, EscortConfig, kmh_warning
 from escort_agent.escort.escort import Escort, Terms
 from escort_agent.escort.roster import MAX_ESCORTS, Roster
 from escort_agent.model.context import Context
-from escort_agent.model.events import Reply, StartEscort, StopEscort
+from escort_agent.model.events import Reply, ResumeEscort, StartEscort, StopEscort
 from escort_agent.model.reasons import Reason
 
 
@@ -20,6 +20,9 @@ def start(command: StartEscort, roster: Roster, config: EscortConfig, context: C
         escort = running[-1]
         if any(value not in (None, getattr(escort.terms, name)) for name, value in asked.items()):
             return refuse(f"{escort.id} is running ({escort.terms}). Stop it first")
+        if escort.held:
+            escort.resume()
+            return _accept(command.request, f"resumed: {escort.terms}", escort, context)
         return Reply(command.request, True, f"already running: {escort.terms}", escort.id)
     values = {name: value or getattr(config, name) for name, value in asked.items()}
     if missing := [name for name, value in values.items() if value is None]:
@@ -33,6 +36,9 @@ def start(command: StartEscort, roster: Roster, config: EscortConfig, context: C
     new_id = unannounced[0].id if unannounced else context.new_id(f"escort/{command.request}")
     escort = roster.add(new_id)
     escort.terms, escort.asking = Terms(**values), True
+    for name in SPEED_KEYS:
+        if warning := kmh_warning(name, values[name]):
+            context.note("warning", "config", f"CHECK THE SPEED LIMIT: {warning}")
     return _accept(command.request, f"requested: {escort.terms}", escort, context)
 
 
@@ -46,6 +52,17 @@ def stop(command: StopEscort, roster: Roster, config: EscortConfig, context: Con
         why = "is streamed at all times. To end that, remove escort.id and restart the service"
         return Reply(command.request, False, f"{config.id} {why}")
     return Reply(command.request, True, "no escort is running")
+
+
+def resume(command: ResumeEscort, roster: Roster, context: Context) -> Reply:
+    if not (running := _running(roster)):
+        return Reply(command.request, False, "there is no escort to resume. Start one")
+    if not (held := [escort for escort in running if escort.held]):
+        escort = running[-1]
+        return Reply(command.request, True, f"already running: {escort.terms}", escort.id)
+    for escort in held:
+        escort.resume()
+    return _accept(command.request, f"resumed: {held[-1].terms}", held[-1], context)
 
 
 def _running(roster: Roster) -> list[Escort]:

@@ -1,13 +1,14 @@
-"""One escort, and what each truck has said about it.
+"""One escort, and what the trucks' answers add up to.
 
 The phase is never stored. It follows from the answers:
 
     Active         every truck's last word is Activated, and the list of trucks can be trusted:
-                   the FMS named them, or it answered for the whole fleet
+                   a fleet definition gave it, or the FMS answered for the whole fleet
     Pending        anything less
     PendingDelete  a stop was asked for; there is no way back
 
-Whatever may have hidden a message (a lost link, a restart) voids every confirmation.
+A confirmation expires. Whatever may have hidden a message (a lost link, a restart, a message that
+cannot be read) voids every one.
 """
 
 from collections.abc import Iterable, Mapping
@@ -15,15 +16,20 @@ from collections.abc import Iterable, Mapping
 from msgspec import Struct, field, structs
 
 from escort_agent.escort.messages import Positive, Uuid
+from escort_agent.escort.truck import REFUSALS, Arrival, Truck
 from escort_agent.model.escort_status import Answer, EscortStatus, Phase, TruckStatus
-from escort_agent.model.moments import Instant, Monotonic
-from escort_agent.model.units import SECOND
+from escort_agent.model.moments import LONG_AGO, Monotonic
+from escort_agent.model.protection import Cause
 
 MAX_TRUCKS = 1000  # Several times the largest autonomous fleet on one site.
-MAX_TEXT = 100
-# An answer stamped a little before the truck's last one is a late duplicate. One stamped long
-# before it means that a clock was wrong, and must not be ignored for ever.
-LATE_NS = 600 * SECOND
+
+_DETAILS = {
+    None: "confirmed for every truck",
+    Cause.AWAITING_DRIVER: "an escort was running when the agent went off, over an hour before",
+    Cause.UNREADABLE_MESSAGE: "a message from the FMS could not be read, so it is asked again",
+    Cause.FMS_PENDING: "the FMS says that the fleet is not ready",
+    Cause.FLEET_UNKNOWN: "waiting for the FMS to name the trucks or answer for them",
+}
 
 
 class Terms(Struct, frozen=True):
@@ -43,75 +49,82 @@ class Terms(Struct, frozen=True):
         )
 
 
-class Truck(Struct, kw_only=True, omit_defaults=True):
-    answer: Answer = "Unconfirmed"
-    reason: str | None = None
-    said_at: Instant | None = None
-    named: bool = False
-    """Listed by the FMS, and not merely heard from."""
-    may_hold: bool = False
-    """It has activated the escort, or could have done so unheard."""
-    event_id: str | None = None
-    """Of its last OutOfSyncV1."""
-    sync_id: str | None = None
-    """Of the synchronisation that carries this escort to it."""
-
-    def is_late(self, said_at: Instant | None) -> bool:
-        if said_at is None or self.said_at is None:
-            return False
-        return 0 < self.said_at - said_at < LATE_NS
-
-    def say(self, answer: Answer, reason: str | None, said_at: Instant | None) -> None:
-        self.answer, self.said_at = answer, said_at
-        self.reason = reason[:MAX_TEXT] if reason and answer == "Rejected" else None
-        self.may_hold |= answer == "Activated"
-
-    def released(self) -> bool:
-        return self.answer == "Deactivated" or (self.answer == "Rejected" and not self.may_hold)
-
-    def doubted(self) -> "Truck":
-        answer = self.answer if self.answer in ("Rejected", "Deactivated") else "Unconfirmed"
-        return Truck(answer=answer, reason=self.reason, named=self.named, may_hold=True)
-
-
 class Escort(Struct, kw_only=True):
     id: Uuid
     """As its maker spelt it, in case the FMS minds about case."""
     terms: Terms | None = None
-    """None for the configured escort.id, until a request announces it."""
+    """None for the configured escort.id, until its parameters are settled."""
     trucks: dict[str, Truck] = {}
     fleet: Truck = field(default_factory=Truck)
     """What the FMS has said for the whole fleet."""
+    fleet_defined: bool = False
+    """`trucks` holds all those of the fleet definitions, and there is at least one."""
     overflowed: bool = False
     """There are more trucks than the table holds, so only the FMS can speak for all."""
     stopping: bool = False
+    held: bool = False
+    """It is from before a long switch-off, and waits for the driver to resume or end it."""
     asking: bool = False
-    """It falls to this vehicle to send the request. The FMS pursues its own."""
+    """It falls to this vehicle to press for answers. The FMS pursues its own request."""
     heard: bool = False
     """The FMS is known to have the current request."""
+    unsure: bool = False
+    """An answer since the last request may have been out of date."""
+    garbled: bool = False
+    """It has not been confirmed since a message could not be read."""
     was_active: bool = False
     """The FMS counts it as active from then on, whatever single trucks say later."""
+    begun_ns: Monotonic | None = None
+    asked_ns: Monotonic | None = None
     delete_ns: Monotonic | None = None
 
     @property
     def phase(self) -> Phase:
         if self.stopping:
             return "PendingDelete"
-        agreed = all(truck.answer == "Activated" for truck in self.trucks.values())
-        return "Active" if agreed and self._all_trucks_known() else "Pending"
+        return "Pending" if self.hindrance() else "Active"
 
-    def _all_trucks_known(self) -> bool:
-        if self.fleet.answer in ("Activated", "Rejected"):
-            return self.fleet.answer == "Activated"
-        return not self.overflowed and any(truck.named for truck in self.trucks.values())
+    def hindrance(self) -> Cause | None:
+        """The weightiest thing that keeps a running escort from being Active."""
+        if self.held:
+            return Cause.AWAITING_DRIVER
+        waiting = [truck for truck in self.trucks.values() if truck.answer != "Activated"]
+        fleet_says = self._fleet_refusal()
+        if fleet_says == "Rejected" or any(truck.answer == "Rejected" for truck in waiting):
+            return Cause.REJECTED
+        if fleet_says:
+            return Cause.FMS_PENDING
+        if not waiting and (self.fleet.answer == "Activated" or self._knows_every_truck()):
+            return None
+        if any(truck.expired for truck in waiting or [self.fleet]):
+            return Cause.CONFIRMATION_EXPIRED
+        if self.garbled:
+            return Cause.UNREADABLE_MESSAGE
+        return Cause.TRUCKS_PENDING if waiting else Cause.FLEET_UNKNOWN
 
-    def needs_request(self) -> bool:
-        if not self.asking:
-            return False
-        if self.stopping or not self.heard:
-            return True
+    def _knows_every_truck(self) -> bool:
+        return self.fleet_defined and not self.overflowed
+
+    def _fleet_refusal(self) -> Answer | None:
+        """The FMS's Pending or Rejected for the fleet, until every truck has outdated it."""
+        if self.fleet.answer not in REFUSALS:
+            return None
+        stands_ns = self.fleet.stands_ns or LONG_AGO
+        outdated = self._knows_every_truck() and all(
+            truck.confirmed_ns >= stands_ns for truck in self.trucks.values()
+        )
+        return None if outdated else self.fleet.answer
+
+    def oldest_confirmation_ns(self) -> Monotonic | None:
+        everyone = (self.fleet, *self.trucks.values())
+        return min((t.confirmed_ns for t in everyone if t.answer == "Activated"), default=None)
+
+    def lacks_answers(self) -> bool:
+        if self.stopping:
+            return self.asking
         silent = any(truck.answer == "Unconfirmed" for truck in self.trucks.values())
-        return silent and self.fleet.answer not in ("Pending", "Rejected")
+        silent = silent and self.fleet.answer not in REFUSALS
+        return self.unsure or (self.asking and (silent or not self.heard))
 
     def released(self) -> bool:
         """Stopped, and no truck can still be holding the zone."""
@@ -120,21 +133,52 @@ class Escort(Struct, kw_only=True):
         knowable = self.stopping and self.heard and bool(self.trucks) and not self.overflowed
         return knowable and all(truck.released() for truck in self.trucks.values())
 
-    def doubted(self) -> "Escort":
-        """What is still known after a time in which messages may have been missed."""
-        trucks = {truck_id: truck.doubted() for truck_id, truck in self.trucks.items()}
-        return structs.replace(
-            self, trucks=trucks, fleet=Truck(), asking=True, heard=False, was_active=False
+    def expire(self, now_ns: Monotonic, lifetime_ns: int) -> None:
+        """Only an escort that can be asked for again has confirmations that run out."""
+        if self.terms is None or self.stopping:
+            return
+        for truck in (self.fleet, *self.trucks.values()):
+            if truck.answer == "Activated" and now_ns - truck.confirmed_ns >= lifetime_ns:
+                truck.void(expired=True)
+                self.heard = False
+        # A truck that is in no list, and has fallen silent, must not be waited for for ever.
+        for key, truck in list(self.trucks.items()):
+            if self._knows_every_truck() and not truck.named and truck.answer == "Unconfirmed":
+                truck.heard_ns = truck.heard_ns or now_ns
+                if now_ns - truck.heard_ns >= lifetime_ns:
+                    del self.trucks[key]
+
+    def doubt(self) -> None:
+        """Messages may have been missed."""
+        for truck in (self.fleet, *self.trucks.values()):
+            truck.doubt()
+        self.asking, self.heard, self.was_active = True, False, False
+
+    def lasting(self) -> "Escort":
+        """A copy of what still holds after a restart."""
+        return Escort(
+            id=self.id,
+            terms=self.terms,
+            trucks={key: truck.lasting() for key, truck in self.trucks.items()},
+            fleet=self.fleet.lasting(),
+            overflowed=self.overflowed,
+            stopping=self.stopping,
+            held=self.held,
+            asking=True,
         )
 
-    def meet(self, truck_ids: Iterable[str]) -> list[Truck]:
+    def meet(self, truck_ids: Iterable[str], agreeing: bool = False) -> list[Truck]:
         """These trucks' entries, made as far as there is room."""
         met = []
         for truck_id in truck_ids:
-            if truck_id not in self.trucks and len(self.trucks) >= MAX_TRUCKS:
+            if truck_id in self.trucks:
+                met.append(self.trucks[truck_id])
+            elif len(self.trucks) < MAX_TRUCKS:
+                met.append(self.trucks.setdefault(truck_id, Truck()))
+            elif agreeing:
+                self.overflowed = True
+            else:
                 self.overflow()
-                break
-            met.append(self.trucks.setdefault(truck_id, Truck()))
         return met
 
     def name(self, truck_ids: Iterable[str]) -> None:
@@ -142,70 +186,106 @@ class Escort(Struct, kw_only=True):
             truck.named = True
 
     def overflow(self) -> None:
-        self.overflowed, self.heard, self.fleet = True, False, Truck()
+        self.overflowed, self.heard = True, False
+        self.fleet.void()
 
     def stop(self, *, by_driver: bool) -> None:
         if not self.stopping:
             self.stopping, self.asking, self.heard = True, by_driver, False
+            self.held, self.asked_ns = False, None
         self.heard |= not by_driver
 
+    def resume(self) -> None:
+        self.doubt()
+        self.held, self.asked_ns = False, None
+
     def record(
-        self, trucks: list[Truck], answer: Answer, reason: str | None, said_at: Instant | None
+        self,
+        trucks: list[Truck],
+        answer: Answer,
+        reason: str | None,
+        arrival: Arrival,
+        follows: bool = False,
     ) -> None:
         """An answer from these trucks. `self.fleet` among them speaks for all."""
         if answer == "Deactivated" and not self.stopping:
             answer = "Unconfirmed"  # They have let go of an escort that is still running.
         for truck in trucks:
-            if truck.is_late(said_at) or truck.answer == "Deactivated":
+            if truck.answer == "Deactivated":
                 continue
-            if truck is self.fleet:
-                self._record_for_all(answer, said_at)
-            truck.say(answer, reason, said_at)
+            if answer == "Activated":
+                self._activate(truck, arrival, follows)
+            else:
+                self._refuse(truck, answer, reason, arrival)
             if self.stopping == (answer == "Deactivated"):  # It answers the current request.
-                self.heard = answer != "Unconfirmed"
+                self.heard = truck.answer != "Unconfirmed"
 
-    def _record_for_all(self, answer: Answer, said_at: Instant | None) -> None:
-        if answer in ("Pending", "Rejected"):
-            if self.fleet.answer != "Activated":
-                return  # The trucks' own answers stand.
-            answer = "Unconfirmed"
-        self.record(list(self.trucks.values()), answer, None, said_at)
+    def _activate(self, truck: Truck, arrival: Arrival, follows: bool) -> None:
+        if not truck.activate(arrival._replace(asked_ns=self.asked_ns), follows):
+            self.unsure |= truck.answer != "Activated"
+        elif truck is self.fleet:
+            for each in self.trucks.values():
+                if each.answer != "Deactivated" and not each.vouch(truck, arrival):
+                    self.unsure = True
+        else:
+            self.unsure |= truck.confirmed_ns < (self.fleet.stands_ns or LONG_AGO)
 
-    def out_of_sync(self, trucks: list[Truck], event_id: str | None, at: Instant | None) -> None:
+    def _refuse(self, truck: Truck, answer: Answer, reason: str | None, arrival: Arrival) -> None:
+        # If this is a late duplicate, the answer to a new request will show it.
+        self.unsure |= truck.answer == "Activated"
+        vouched = truck.answer == "Activated"
+        truck.refuse(answer, reason, arrival)
+        if truck is not self.fleet:
+            return
+        if answer not in REFUSALS:
+            self.record(list(self.trucks.values()), answer, None, arrival)
+            return
+        if answer == "Rejected":
+            truck.stands_ns = arrival.now_ns + arrival.lifetime_ns
+        elif not self.was_active:
+            truck.stands_ns = arrival.now_ns  # It only says that the trucks have yet to answer.
+        for each in self.trucks.values():
+            self.unsure |= each.answer == "Activated"
+            each.confirmed_ns = min(each.confirmed_ns, arrival.now_ns - 1)
+            if vouched:
+                each.void()
+
+    def out_of_sync(self, trucks: list[Truck], event_id: str | None, arrival: Arrival) -> None:
         for truck in trucks:
-            if event_id is None or event_id != truck.event_id:
-                truck.event_id, truck.said_at = event_id, None
+            if event_id is None or (event_id, arrival.stamp) != (truck.event_id, truck.bad_at):
+                self.record([truck], "Unconfirmed", None, arrival)
                 # A synchronisation carries every active escort, and no pending one.
-                truck.sync_id = event_id if self.was_active else None
-                self.record([truck], "Unconfirmed", None, at)
+                truck.event_id, truck.sync_id = event_id, event_id if self.was_active else None
 
     def status(self, names: Mapping[str, str | None]) -> EscortStatus:
         trucks = [
             TruckStatus(truck_id, truck.answer, names.get(truck_id), truck.reason)
             for truck_id, truck in self.trucks.items()
         ]
+        hindrance = self.hindrance()
         return EscortStatus(
             phase=self.phase,
             escort_id=self.id,
             trucks=trucks,
-            detail=self._detail(trucks),
-            rejected=any(each.answer == "Rejected" for each in (self.fleet, *self.trucks.values())),
+            detail=self._detail(hindrance, trucks),
+            hindrance=None if self.stopping else hindrance,
+            rejected=hindrance is Cause.REJECTED,
             **(structs.asdict(self.terms) if self.terms else {}),
         )
 
-    def _detail(self, trucks: list[TruckStatus]) -> str:
+    def _detail(self, hindrance: Cause | None, trucks: list[TruckStatus]) -> str:
         if self.stopping:
             holding = sum(not truck.released() for truck in self.trucks.values())
             whom = f"{holding} of {len(trucks)} trucks" if holding else "the FMS"
             return f"waiting for {whom} to release the zone"
-        if self.fleet.answer == "Rejected":
-            return f"rejected by the FMS: {self.fleet.reason or 'no reason given'}"
-        for truck in trucks:
-            if truck.answer == "Rejected":
-                who = truck.name or truck.equipment_id
-                return f"rejected by {who}: {truck.reason or 'no reason given'}"
-        if waiting := sum(truck.answer != "Activated" for truck in trucks):
-            return f"waiting for {waiting} of {len(trucks)} trucks"
-        if self._all_trucks_known():
-            return "confirmed for every truck"
-        return "waiting for the FMS to name the trucks or answer for them"
+        if hindrance is Cause.REJECTED:
+            if self._fleet_refusal() == "Rejected":
+                return f"rejected by the FMS: {self.fleet.reason or 'no reason given'}"
+            truck = next(truck for truck in trucks if truck.answer == "Rejected")
+            who = truck.name or truck.equipment_id
+            return f"rejected by {who}: {truck.reason or 'no reason given'}"
+        waiting = sum(truck.answer != "Activated" for truck in trucks)
+        whom = f"{waiting} of {len(trucks)} trucks" if waiting else "the FMS"
+        if hindrance is Cause.CONFIRMATION_EXPIRED:
+            return f"no recent answer from {whom}"
+        return _DETAILS.get(hindrance, f"waiting for {whom}")

@@ -84,6 +84,18 @@ class FleetDefinition(Payload, frozen=True):
     ahs_id: Id = field(default="-", name="AHSId")
 
 
+class Station(Equipment, frozen=True):
+    station_id: str | None = None
+    """Of its V2X radio. It only gives a neighbour a name, so `validate` does not check it."""
+
+
+class Stations(Payload, frozen=True):
+    """A fleet definition as the agent reads it."""
+
+    equipment: list[Station]
+    ahs_id: Id = field(default="-", name="AHSId")
+
+
 class Message(Payload, frozen=True):
     protocol: Literal["Open-Autonomy", "OpenAutonomy", "ISO23725"]
     version: Literal[1]
@@ -97,8 +109,12 @@ class Message(Payload, frozen=True):
     out_of_sync_v1: OutOfSync | None = None
     sync_active_escorts_request_v1: SyncRequest | None = None
     sync_active_escorts_response_v1: SyncResponse | None = None
-    fleet_definition_v2: FleetDefinition | None = None
+    fleet_definition_v2: Stations | None = None
     escort_position_update_v1: Raw = Raw()
+
+    def payloads(self) -> int:
+        """How many it has of those that the lifecycle acts on."""
+        return sum(isinstance(each, Payload) for each in msgspec.structs.astuple(self))
 
     def equipment(self) -> list[str]:
         """Whom the message is to or from, in lower case."""

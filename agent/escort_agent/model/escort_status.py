@@ -4,6 +4,8 @@ from typing import Literal, TypeAlias
 
 from msgspec import Struct
 
+from escort_agent.model.protection import Cause
+
 Phase: TypeAlias = Literal["None", "Pending", "Active", "PendingDelete", "Deleted"]
 Answer: TypeAlias = Literal["Unconfirmed", "Pending", "Activated", "Rejected", "Deactivated"]
 
@@ -25,9 +27,13 @@ class EscortStatus(Struct, kw_only=True):
     trucks: list[TruckStatus] = []
     detail: str = ""
     """What the phase is waiting for, or how the escort ended. May quote outside text."""
+    hindrance: Cause | None = None
+    """What keeps a Pending escort from being Active."""
     rejected: bool = False
     """A truck, or the FMS for the fleet, has rejected the escort."""
     always_streamed_id: str | None = None
     """The configured escort.id, which is streamed whatever the phase."""
+    station_names: dict[str, str] = {}
+    """The fleet definitions' names for equipment, by V2X station id. Outside text."""
     others: list["EscortStatus"] = []
     """Escorts that overlap this one, as when the FMS replaces one with another."""

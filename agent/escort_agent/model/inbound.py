@@ -1,14 +1,14 @@
 """The guard that every JSON message from a peer passes before it is believed."""
 
 from itertools import accumulate
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
 import msgspec
 
 from escort_agent.model.context import Context
 from escort_agent.model.events import Link
 
-T = TypeVar("T")
+T = TypeVar("T", covariant=True)
 
 MAX_BYTES = 1 << 20
 MAX_DEPTH = 32  # Several times that of any message that the agent reads.
@@ -17,7 +17,11 @@ _STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")  # As signed bytes, 1 and
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 
 
-def decode(data: bytes, decoder: msgspec.json.Decoder[T], link: Link, context: Context) -> T | None:
+class Decoder(Protocol[T]):
+    def decode(self, data: bytes, /) -> T: ...
+
+
+def decode(data: bytes, decoder: Decoder[T], link: Link, context: Context) -> T | None:
     """The message, or None once it has been counted as oversized, too_deep or malformed."""
     if len(data) > MAX_BYTES:
         context.drop(link, "oversized")

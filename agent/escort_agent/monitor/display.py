@@ -5,7 +5,6 @@ from escort_agent.model.geo import metres_per_degree
 from escort_agent.model.mesh_status import MeshStatus
 from escort_agent.model.status import Alarm, Status
 from escort_agent.model.units import KMH_MPS
-from escort_agent.monitor.headline import headline
 from escort_agent.monitor.health import why_not_ready
 from escort_agent.monitor.sources import sources
 from escort_agent.monitor.view import Line, Plan, Speed, Tone, View
@@ -15,7 +14,6 @@ _ALARMS = {
     Alarm.REVERSING: Line("bad", "Reversing", "The trucks expect you to drive forward"),
     Alarm.POSITION_LOST: Line("bad", "Position lost", "The trucks cannot see where you are"),
     Alarm.LINK_LOST: Line("bad", "FMS link lost", "The trucks are not hearing from you"),
-    Alarm.SPEED_WARNING: Line("warn", "Check speed", "Above the lower of the two limits"),
 }
 # Most urgent first, which is the order of the list.
 _ANSWERS: dict[Answer, tuple[Tone, str]] = {
@@ -25,15 +23,16 @@ _ANSWERS: dict[Answer, tuple[Tone, str]] = {
     "Activated": ("good", "Activated"),
     "Deactivated": ("idle", "Released"),
 }
-_PHASE_NAMES = {"Pending": "pending", "Active": "active", "PendingDelete": "ending"}
+_RUNNING = ("Pending", "Active", "PendingDelete")
 
 
 def display(status: Status, idle_s: float) -> View:
     trucks = sorted(status.escort.trucks, key=lambda truck: list(_ANSWERS).index(truck.answer))
+    verdict = status.protection
     return View(
         idle_s=idle_s,
         now=status.now,
-        headline=headline(status),
+        headline=Line(verdict.tone, verdict.title, verdict.advice),
         alerts=[line for alarm, line in _ALARMS.items() if alarm in status.alarms]
         + _mesh_advice(status.mesh),
         speed=_speed(status),
@@ -67,13 +66,8 @@ def _speed(status: Status) -> Speed:
         "Road": status.escort.on_road_speed_limit_mps,
         "Open area": status.escort.open_area_speed_limit_mps,
     }
-    tone: Tone = "idle"
-    if Alarm.OVERSPEED in status.alarms:
-        tone = "bad"
-    elif Alarm.SPEED_WARNING in status.alarms:
-        tone = "warn"
     return Speed(
-        tone,
+        "bad" if Alarm.OVERSPEED in status.alarms else "idle",
         status.state.speed_mps / KMH_MPS if status.state else None,
         {where: limit / KMH_MPS for where, limit in limits_mps.items() if limit},
     )
@@ -100,7 +94,7 @@ def _plan(status: Status) -> Plan | None:
         origin = status.track[-1]
     else:
         return None
-    running = status.escort.phase in _PHASE_NAMES
+    running = status.escort.phase in _RUNNING
     return Plan(
         vehicle=status.state,
         origin=origin,

@@ -1,13 +1,10 @@
 """What the cab display is sent. The page lays it out and decides nothing."""
 
-from typing import Literal, TypeAlias
-
 from msgspec import Struct
 
 from escort_agent.model.mesh_status import NeighbourStatus
+from escort_agent.model.protection import Tone as Tone
 from escort_agent.model.vehicle_state import VehicleState
-
-Tone: TypeAlias = Literal["good", "info", "warn", "bad", "idle"]
 
 
 class Line(Struct, frozen=True):

@@ -1,0 +1,186 @@
+"""What one truck, or the FMS for the whole fleet, has said about one escort.
+
+Bad news always counts. An Activated counts only if it is newer than all that its sender said
+before. Stamps are compared with the sender's own earlier ones, never with the agent's time, so a
+clock may be wrong by any amount.
+"""
+
+from typing import NamedTuple
+
+from msgspec import Struct
+
+from escort_agent.model.escort_status import Answer
+from escort_agent.model.moments import LONG_AGO, Instant, Monotonic
+from escort_agent.model.units import SECOND
+
+MAX_TEXT = 100
+# Stamps may be whole seconds, and the answers to one request come about this close together.
+JITTER_NS = SECOND
+# How long after a request a message is taken to answer it.
+ANSWER_WITHIN_NS = 5 * SECOND
+# Old stamps that keep pace with our clock for this long come from a clock that was set back. It
+# is short enough for a confirmation to outlast it.
+SET_BACK_NS, SET_BACK_ANSWERS = 10 * SECOND, 4
+
+REFUSALS = ("Pending", "Rejected")
+
+
+class Arrival(NamedTuple):
+    stamp: Instant | None
+    """The header's Timestamp, by its sender's clock."""
+    now_ns: Monotonic
+    lifetime_ns: int
+    """Of a confirmation."""
+    asked_ns: Monotonic | None = None
+    """When the agent last sent the escort's request."""
+
+
+class Pace(Struct, array_like=True):
+    """The first of a run of answers that all lag by the same time, and how many there are."""
+
+    stamp: Instant
+    at_ns: Monotonic
+    answers: int = 1
+
+
+class Truck(Struct, kw_only=True, omit_defaults=True):
+    answer: Answer = "Unconfirmed"
+    reason: str | None = None
+    named: bool = False
+    """Listed by the FMS, and not merely heard from."""
+    may_hold: bool = False
+    """It has activated the escort, or could have done so unheard."""
+    event_id: str | None = None
+    """Of its last OutOfSyncV1."""
+    sync_id: str | None = None
+    """Of the synchronisation that carries this escort to it."""
+    heard_ns: Monotonic | None = None
+    confirmed_ns: Monotonic = LONG_AGO
+    """When it was last known to hold the zone."""
+    expired: bool = False
+    """It is unconfirmed because its confirmation ran out."""
+
+    said_at: Instant | None = None
+    """Its latest stamp."""
+    said_ns: Monotonic | None = None
+    """When that was, by our clock."""
+    good_at: Instant | None = None
+    bad_at: Instant | None = None
+    bad_ns: Monotonic = LONG_AGO
+    barred: bool = False
+    """There has been bad news since its last Activated."""
+    stands_ns: Monotonic | None = None
+    """Until then its refusal outweighs anyone else's Activated."""
+    pace: Pace | None = None
+    copied_ns: Monotonic | None = None
+    """The first request that it answered with a copy of its last Activated."""
+    echoes: bool = False
+    """Copies come unasked, so they prove nothing."""
+
+    def refuse(self, answer: Answer, reason: str | None, arrival: Arrival) -> None:
+        """Any word but Activated."""
+        stamp, now_ns = arrival.stamp, arrival.now_ns
+        if not self._is_overtaken_copy(answer, stamp):
+            self.barred, self.copied_ns, self.bad_at = True, None, stamp
+        if stamp is not None and (self.said_at is None or stamp > self.said_at):
+            self.said_at, self.said_ns = stamp, now_ns
+        if answer in REFUSALS:
+            insists = self.stands_ns is not None and now_ns - self.bad_ns >= JITTER_NS
+            stands_ns = now_ns + (arrival.lifetime_ns if insists else JITTER_NS)
+            self.stands_ns = max(stands_ns, self.stands_ns or LONG_AGO)
+        self.answer, self.bad_ns, self.heard_ns = answer, now_ns, now_ns
+        self.reason = reason[:MAX_TEXT] if reason and answer == "Rejected" else None
+        self.sync_id, self.pace, self.expired = None, None, False
+
+    def activate(self, arrival: Arrival, follows: bool = False) -> bool:
+        """Whether its own Activated counts. One that `follows` the bad news wins a tie with it."""
+        self.may_hold, self.heard_ns = True, arrival.now_ns
+        true_ns = self._date(arrival, follows or self.answer == "Pending")
+        if true_ns is None or arrival.now_ns - true_ns >= arrival.lifetime_ns:
+            return False
+        self.barred, self.stands_ns = False, None
+        self._confirm(true_ns)
+        return True
+
+    def vouch(self, fleet: "Truck", arrival: Arrival) -> bool:
+        """Whether the Activated that the FMS has just given for the fleet covers this truck."""
+        self.may_hold = True
+        if self.barred and self.answer != "Activated":
+            # The two clocks may differ, so their stamps are compared only for a while.
+            recent = arrival.now_ns - self.bad_ns < arrival.lifetime_ns
+            older = arrival.stamp and self.bad_at and arrival.stamp <= self.bad_at
+            if fleet.confirmed_ns < (self.stands_ns or self.bad_ns) or (recent and older):
+                return False
+        self._confirm(fleet.confirmed_ns)
+        return True
+
+    def void(self, expired: bool = False) -> None:
+        """Its confirmation can no longer be relied on. What it has refused stays refused."""
+        if self.answer == "Activated":
+            self.answer, self.expired = "Unconfirmed", expired
+        self.copied_ns = None
+
+    def released(self) -> bool:
+        return self.answer == "Deactivated" or (self.answer == "Rejected" and not self.may_hold)
+
+    def doubt(self) -> None:
+        """Messages may have been missed."""
+        self.void()
+        self.answer = "Unconfirmed" if self.answer == "Pending" else self.answer
+        self.may_hold, self.echoes, self.sync_id = True, False, None
+
+    def lasting(self) -> "Truck":
+        """What still holds after a restart."""
+        answer = self.answer if self.answer in ("Rejected", "Deactivated") else "Unconfirmed"
+        truck = Truck(answer=answer, reason=self.reason, named=self.named, may_hold=True)
+        if self.barred:
+            truck.barred, truck.said_at, truck.bad_at = True, self.said_at, self.bad_at
+        return truck
+
+    def _confirm(self, true_ns: Monotonic) -> None:
+        self.confirmed_ns = max(self.confirmed_ns, true_ns)
+        self.answer, self.reason, self.expired = "Activated", None, False
+
+    def _is_overtaken_copy(self, answer: Answer, stamp: Instant | None) -> bool:
+        if stamp is None or stamp != self.bad_at or self.good_at is None:
+            return False
+        return stamp < self.good_at or (stamp == self.good_at and answer == "Pending")
+
+    def _date(self, arrival: Arrival, wins_tie: bool) -> Monotonic | None:
+        """When an Activated was true, by our clock; None if it proves nothing."""
+        stamp, now_ns = arrival.stamp, arrival.now_ns
+        if stamp is None:
+            asked_since = arrival.asked_ns is not None and arrival.asked_ns >= self.bad_ns
+            return now_ns if asked_since or wins_tie or not self.barred else None
+        if stamp == self.good_at:
+            return None if self.barred else self._date_copy(arrival)
+        true_ns = None
+        if self.said_at is None or stamp > self.said_at or (stamp == self.said_at and wins_tie):
+            true_ns = now_ns
+            if self.said_at is not None and self.said_ns is not None:
+                # One that was held up on its way is as old as its stamp shows.
+                true_ns = min(now_ns, self.said_ns + (stamp - self.said_at) + JITTER_NS)
+        if true_ns == now_ns or self._clock_was_set_back(stamp, now_ns):
+            true_ns, self.pace = now_ns, None
+        if true_ns is not None:
+            self.said_at, self.said_ns, self.good_at, self.echoes = stamp, true_ns, stamp, False
+        return true_ns
+
+    def _date_copy(self, arrival: Arrival) -> Monotonic | None:
+        """An FMS may answer a repeated request with the truck's stored answer, stamp and all."""
+        asked_ns, now_ns = arrival.asked_ns, arrival.now_ns
+        if asked_ns is None or now_ns - asked_ns > ANSWER_WITHIN_NS:
+            self.echoes |= now_ns - self.confirmed_ns > ANSWER_WITHIN_NS
+            return None
+        if self.answer != "Activated" and self.copied_ns in (None, asked_ns):
+            self.copied_ns = asked_ns  # One may be a stray. It must answer the next request too.
+            return None
+        return None if self.echoes else asked_ns
+
+    def _clock_was_set_back(self, stamp: Instant, now_ns: Monotonic) -> bool:
+        pace = self.pace
+        if pace is None or abs((stamp - pace.stamp) - (now_ns - pace.at_ns)) > 2 * JITTER_NS:
+            self.pace = Pace(stamp, now_ns)
+            return False
+        pace.answers += 1
+        return pace.answers >= SET_BACK_ANSWERS and now_ns - pace.at_ns >= SET_BACK_NS

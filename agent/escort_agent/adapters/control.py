@@ -153,7 +153,7 @@ class ControlServer:
             writer.transport.set_write_buffer_limits(0)  # So that drain waits for the last byte.
             async with asyncio.timeout(TIMEOUT_S):
                 request = _REQUESTS.decode(await reader.readuntil())
-                writer.write(msgspec.json.encode(await self._answer(request)) + b"\n")
+                writer.write(msgspec.json.encode(await self.answer(request)) + b"\n")
                 await writer.drain()
         except TimeoutError:
             self._drop("slow_client")
@@ -167,7 +167,7 @@ class ControlServer:
             self._clients -= 1
             writer.transport.abort()
 
-    async def _answer(self, request: Request) -> Status | Reply:
+    async def answer(self, request: Request) -> Status | Reply:
         if isinstance(request, Show):
             return as_of(self._status(), now_ns())
         number = next(self._numbers)

@@ -1,10 +1,11 @@
 """Driving that the trucks' prediction does not allow for."""
 
 from collections.abc import Sequence
-from typing import Literal, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 from msgspec import Struct
 
+from escort_agent.model.events import Ground
 from escort_agent.model.moments import Monotonic
 from escort_agent.model.status import Alarm
 from escort_agent.model.units import KMH_MPS, SECOND
@@ -15,8 +16,6 @@ MOVING_MPS = 0.2  # Above a standing receiver's speed noise: reverse gear alone 
 # Driving at the limit reads above it half the time. Two sigmas are allowed for, up to the
 # smallest step that the driver's display shows.
 LARGEST_ALLOWANCE_MPS = KMH_MPS
-
-Ground: TypeAlias = Literal["road", "open_area"]
 
 
 class Limits(NamedTuple):

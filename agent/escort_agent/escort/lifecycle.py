@@ -16,8 +16,11 @@ from escort_agent.escort.truck_log import TruckLog
 from escort_agent.model.context import Context, Part, Zone
 from escort_agent.model.escort_status import EscortStatus
 from escort_agent.model.events import (
+    AcknowledgeAlarm,
     Dropped,
     Event,
+    Ground,
+    GroundChanged,
     LinkChanged,
     Received,
     ResumeEscort,
@@ -45,6 +48,7 @@ class Lifecycle(Part, kw_only=True):
     config: EscortConfig
     roster: Roster
     alarms: DrivingAlarms = field(default_factory=DrivingAlarms)
+    ground: Ground | None = None
     ended: EscortStatus = field(default_factory=EscortStatus)
     """Shown while no escort runs."""
     restored: list[str] = field(default_factory=list)
@@ -103,6 +107,13 @@ class Lifecycle(Part, kw_only=True):
                     escort.asked_ns = None
             case LinkChanged(link="fms"):
                 pass
+            case _:
+                self._on_cab_event(event, context)
+                return
+        self._settle(context)
+
+    def _on_cab_event(self, event: Event, context: Context) -> None:
+        match event:
             case StartEscort():
                 context.emit(commands.start(event, self.roster, self.config, context))
             case StopEscort():
@@ -110,6 +121,11 @@ class Lifecycle(Part, kw_only=True):
             case ResumeEscort():
                 self.restored = []
                 context.emit(commands.resume(event, self.roster, context))
+            case GroundChanged():
+                self.ground = event.ground
+            case AcknowledgeAlarm():
+                text = f"the driver acknowledged the alarm ({event.cause})"
+                context.note("info", "alarm", f"{text} on display {event.display}")
             case _:
                 return
         self._settle(context)
@@ -128,7 +144,7 @@ class Lifecycle(Part, kw_only=True):
 
     def on_state(self, state: VehicleState, context: Context) -> None:
         if self.streaming_ids():
-            self.alarms.watch(state, self._speed_limits(), context.now_ns)
+            self.alarms.watch(state, self._speed_limits(), context.now_ns, self.ground)
         if self.blocked and "fms" in context.links_up:
             self._settle(context)
 
@@ -144,6 +160,7 @@ class Lifecycle(Part, kw_only=True):
         escorts = sorted(newest_first, key=lambda e: (e.terms is None, e.stopping, e.held))
         first, *others = [escort.status(names) for escort in escorts] or [self.ended]
         status.escort = structs.replace(first, always_streamed_id=self.config.id, others=others)
+        status.escort.ground = self.ground
         status.escort.station_names = self.roster.station_names()
         if escorts and escorts[0].terms is None:
             for name in Terms.__struct_fields__:

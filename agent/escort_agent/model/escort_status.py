@@ -4,6 +4,7 @@ from typing import Literal, TypeAlias
 
 from msgspec import Struct
 
+from escort_agent.model.events import Ground
 from escort_agent.model.protection import Cause
 
 Phase: TypeAlias = Literal["None", "Pending", "Active", "PendingDelete", "Deleted"]
@@ -24,6 +25,8 @@ class EscortStatus(Struct, kw_only=True):
     width_m: float | None = None
     on_road_speed_limit_mps: float | None = None
     open_area_speed_limit_mps: float | None = None
+    ground: Ground | None = None
+    """Which of the two limits applies, where a site map says."""
     trucks: list[TruckStatus] = []
     detail: str = ""
     """What the phase is waiting for, or how the escort ended. May quote outside text."""

@@ -13,6 +13,7 @@ from msgspec import inspect
 
 from escort_agent.adapters.files import read_text
 from escort_agent.config.catalog import allowed, catalog
+from escort_agent.config.escort import without_units
 from escort_agent.config.schema import Config
 from escort_agent.model.errors import BadValue, ConfigError, UserError
 
@@ -36,7 +37,7 @@ def config_from(tables: dict[str, Any]) -> Config:
     """Convert tables as TOML gives them. BadValue names the key that is wrong."""
     _check_names(tables)
     try:
-        return msgspec.convert(tables, Config)
+        return msgspec.convert(tables | {"escort": without_units(tables.get("escort", {}))}, Config)
     except msgspec.ValidationError as error:
         if isinstance(error.__cause__, BadValue):
             raise error.__cause__ from None

@@ -25,12 +25,11 @@ Row: TypeAlias = tuple[str, str, str]
 GOOD, WARN, BAD, PLAIN = "green", "yellow", "bold red", ""
 MAX_LISTED = 10
 
-_BANNERS = {"Active": "black on green", "Pending": "black on yellow"}
 _RED_BANNER = "bold white on red"
+_BANNERS = {"good": "black on green", "warn": "black on yellow", "bad": _RED_BANNER}
 _ANSWERS = {"Rejected": BAD, "Unconfirmed": WARN, "Pending": WARN, "Activated": GOOD}
 _ALARMS = {
-    Alarm.OVERSPEED: "above both speed limits. Slow down now",
-    Alarm.SPEED_WARNING: "above the lower speed limit",
+    Alarm.OVERSPEED: "above the speed limit. Slow down now",
     Alarm.REVERSING: "the trucks assume that an escort never reverses",
     Alarm.POSITION_LOST: "the trucks get no position",
     Alarm.LINK_LOST: "the link to the FMS is down",
@@ -46,10 +45,8 @@ def lost_view(why: str) -> RenderableType:
 
 
 def status_view(status: Status) -> RenderableType:
-    phase = status.escort.phase
-    urgent = set(status.alarms) - {Alarm.SPEED_WARNING}
-    banner = _RED_BANNER if urgent else _BANNERS.get(phase, "reverse")
-    title = _text(" No escort " if phase == "None" else f" Escort {phase} ", banner)
+    verdict = status.protection
+    title = _text(f" {verdict.title} ", _BANNERS.get(verdict.tone, "reverse"))
     table = Table.grid(padding=(0, 2))
     table.add_column(style="bold", no_wrap=True)
     table.add_column(overflow="fold")
@@ -57,12 +54,12 @@ def status_view(status: Status) -> RenderableType:
     for label, value, style in _rows(status):
         table.add_row(_text("" if label == previous else label), _text(value, style))
         previous = label
-    return Group(Text.assemble(title, " ", _text(status.escort.detail)), table)
+    return Group(Text.assemble(title, " ", _text(verdict.advice)), table)
 
 
 def _rows(status: Status) -> Iterator[Row]:
     for alarm in status.alarms:
-        yield "ALARM", f"{alarm}: {_ALARMS[alarm]}", WARN if alarm == Alarm.SPEED_WARNING else BAD
+        yield "ALARM", _join(alarm, _ALARMS.get(alarm, ""), by=": "), BAD
     if status.mesh:
         yield from _mesh(status.mesh)
     yield from _updates(status)
@@ -102,6 +99,7 @@ def _updates(status: Status) -> Iterator[Row]:
 
 def _escort(escort: EscortStatus) -> Iterator[Row]:
     if escort.escort_id:
+        yield "Escort", _join(escort.phase, escort.detail, by=": "), PLAIN
         yield "Escort", escort.escort_id, PLAIN
     if escort.length_m and escort.width_m:
         yield "Escort", f"zone {escort.length_m:g} m by {escort.width_m:g} m", PLAIN

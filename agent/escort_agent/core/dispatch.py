@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 
 from escort_agent.core.advisers import Advisers
 from escort_agent.core.memory import Memory
+from escort_agent.core.protection import judge
 from escort_agent.core.snapshot import read_snapshot, resumed, write_snapshot
 from escort_agent.escort.update import position_update
 from escort_agent.gnss.epoch import Epoch
@@ -115,6 +116,7 @@ class Core:
             if part:
                 part.report(status, context)
         status.degraded += [Degradation.STATE_FILE_CORRUPT] * memory.state_file_corrupt
+        status.protection = judge(status, memory.config.escort.max_error_m)
         return status
 
     def _advance(self, at_ns: Monotonic) -> None:
@@ -177,6 +179,7 @@ class Core:
             if had_state and context.state is None:
                 self._on_position_lost()
             return
+        memory.lifecycle.before_update(state, context)
         if memory.v2x:
             memory.v2x.before_update(context)
         memory.cadence.offer(state, memory.positioning.period_ns, anchor, context.now_ns)
@@ -223,6 +226,8 @@ class Core:
         if self.wake_ns <= self.context.now_ns:
             yield from self._run_timers()
             self.wake_ns = self._next_wake_ns()
+        if self.memory.verdict_log.may_be_behind(self.memory.lifecycle, self.context):
+            self._note_verdict(self.status())
         if self.context.take_save():
             yield Save(self.memory.state_file())
         yield from self._drain()
@@ -273,10 +278,14 @@ class Core:
             return Reason.FMS_DOWN
         return Reason.SETTLING if self.memory.cadence.slot is None else None
 
+    def _note_verdict(self, status: Status) -> None:
+        self.memory.verdict_log.review(status, self.memory.config.escort.max_error_m, self.context)
+
     def _review(self) -> None:
         memory, context = self.memory, self.context
         memory.review_ns = context.now_ns + SECOND
         status = self.status()
+        self._note_verdict(status)
         degraded, bound_s = status.degraded, status.time.error_bound_s
         context.time_error_ns = None if bound_s is None else ns(bound_s)
         for name in degraded:

@@ -9,6 +9,7 @@ from escort_agent.core.ledger import Ledger
 from escort_agent.core.link_table import LinkTable
 from escort_agent.core.positioning import Positioning
 from escort_agent.core.restart_state import FORMAT, Saved, read_saved
+from escort_agent.core.verdict_log import VerdictLog
 from escort_agent.escort.lifecycle import Lifecycle
 from escort_agent.fusion.estimator import Estimator
 from escort_agent.fusion.heading import HeadingFilter
@@ -40,6 +41,7 @@ class Memory(Struct, kw_only=True):
     links: LinkTable
     ledger: Ledger
     corrections_ns: Monotonic | None = None
+    verdict_log: VerdictLog = msgspec.field(default_factory=VerdictLog)
     saved_floor_unix_ns: int | None = None
     state_file_corrupt: bool = False
     degraded: list[Degradation] = []
@@ -63,6 +65,9 @@ class Memory(Struct, kw_only=True):
             context.note("error", "state", f"starting without the state file: {error}")
         restore_leaps(saved.announced_leaps, context)
         floor_unix_ns = saved.floor_unix_ns
+        floor = context.leaps.from_unix_ns(floor_unix_ns) if floor_unix_ns else None
+        for warning in config.escort.warnings():
+            context.note("warning", "config", f"CHECK THE SPEED LIMIT: {warning}")
         return cls(
             config=config,
             context=context,
@@ -72,10 +77,11 @@ class Memory(Struct, kw_only=True):
                 live=live,
                 estimator=Estimator(config.fusion, config.gnss, HeadingFilter(saved.heading)),
                 wheels=Wheels(signals) if signals else None,
-                floor=context.leaps.from_unix_ns(floor_unix_ns) if floor_unix_ns else None,
+                floor=floor,
             ),
             cadence=Cadence(live),
-            lifecycle=Lifecycle.start(config, saved.escorts),
+            lifecycle=Lifecycle.start(config, saved.escorts, floor),
+            verdict_log=VerdictLog(live),
             v2x=V2x.start(config, saved.station_id, context) if config.v2x else None,
             links=LinkTable.start(config),
             ledger=Ledger(context.now_ns + SECOND),

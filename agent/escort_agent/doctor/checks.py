@@ -58,6 +58,8 @@ _SOON_S = 30 * 86_400
 
 def findings(config: Config, evidence: Evidence, now_unix_s: float) -> Iterator[Finding]:
     status = evidence.status
+    for warning in config.escort.warnings():
+        yield Finding("warn", "speed limit", f"CHECK IT: {warning}")
     yield from _receiver(evidence)
     yield from _servers(config, status)
     yield _leap_table(status, now_unix_s + (status.time.host_offset_s or 0))

@@ -11,8 +11,11 @@ from escort_agent.model.moments import Monotonic
 
 Link: TypeAlias = Literal[
     "gnss", "can", "ntp", "fms", "v2x", "station_file", "mesh", "mpai",
-    "state", "recorder", "control", "http", "ntrip",
+    "state", "recorder", "control", "http", "https", "ntrip",
 ]  # fmt: skip
+
+
+Ground: TypeAlias = Literal["road", "open_area"]
 
 
 class _Event(Struct, frozen=True, tag=True):
@@ -74,8 +77,40 @@ class StopEscort(_Event, frozen=True):
     request: int
 
 
+class ResumeEscort(_Event, frozen=True):
+    """The driver goes on with an escort from before a long switch-off."""
+
+    request: int
+
+
+class GroundChanged(_Event, frozen=True):
+    """What the site map says that the vehicle is on. None off the map, or with no position."""
+
+    ground: Ground | None
+
+
+class AcknowledgeAlarm(_Event, frozen=True):
+    """The driver has silenced the alarm on a paired display."""
+
+    display: str
+    cause: str
+    """The verdict's cause when the alarm began, or "no_contact"."""
+    ago_s: float = 0.0
+    """How long the display had to wait before it could say so."""
+
+
 Event: TypeAlias = (
-    Tick | Received | CanFrame | LinkChanged | Dropped | HostClock | StartEscort | StopEscort
+    Tick
+    | Received
+    | CanFrame
+    | LinkChanged
+    | Dropped
+    | HostClock
+    | StartEscort
+    | StopEscort
+    | ResumeEscort
+    | GroundChanged
+    | AcknowledgeAlarm
 )
 
 
@@ -105,7 +140,7 @@ class Save(_Action, frozen=True):
 
 
 class Reply(_Action, frozen=True):
-    """The answer to a StartEscort or StopEscort."""
+    """The answer to one of the driver's commands."""
 
     request: int
     ok: bool

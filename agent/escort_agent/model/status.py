@@ -10,6 +10,7 @@ from escort_agent.model.events import Link
 from escort_agent.model.mesh_status import MeshStatus
 from escort_agent.model.moments import LONG_AGO, Monotonic
 from escort_agent.model.mpai_status import MpaiStatus
+from escort_agent.model.protection import Protection
 from escort_agent.model.reasons import Reason
 from escort_agent.model.vehicle_state import VehicleState
 
@@ -107,6 +108,7 @@ class Status(Struct, kw_only=True):
     now: str | None = None
     handled_ns: Monotonic = LONG_AGO
     """The monotonic time of the last event that the core handled."""
+    protection: Protection = field(default_factory=Protection)
     reason: Reason | None = None
     """Why no update is being sent; None while they flow."""
     position_reason: Reason | None = None

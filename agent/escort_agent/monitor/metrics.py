@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeAlias, get_args
 
 from escort_agent.model.escort_status import Answer, Phase
 from escort_agent.model.mesh_status import Advice
+from escort_agent.model.protection import Cause
 from escort_agent.model.reasons import Reason
 from escort_agent.model.status import Alarm, Degradation, Status
 from escort_agent.model.vehicle_state import Quality
@@ -80,6 +81,15 @@ _UPDATES = (
 )
 
 _ESCORT = (
+    Metric(
+        "protected", "Whether the driver is shown green: 1 or 0.", lambda s: s.protection.protected
+    ),
+    Metric(
+        "protection_cause",
+        "1 for the cause of the verdict.",
+        lambda s: _flags(Cause, [s.protection.cause]),
+        ("cause",),
+    ),
     Metric(
         "state",
         "1 for the escort's state.",

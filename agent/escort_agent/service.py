@@ -21,6 +21,7 @@ from escort_agent.adapters.systemd import Notifier
 from escort_agent.config.schema import Config
 from escort_agent.model.events import (
     Action,
+    Dropped,
     Event,
     HostClock,
     Link,
@@ -32,7 +33,8 @@ from escort_agent.model.events import (
     Tick,
 )
 from escort_agent.model.moments import LONG_AGO
-from escort_agent.model.units import SECOND
+from escort_agent.model.status import Status
+from escort_agent.model.units import MILLISECOND, SECOND
 from escort_agent.monitor.server import HttpServer
 
 if TYPE_CHECKING:
@@ -40,8 +42,20 @@ if TYPE_CHECKING:
     from escort_agent.recording.recorder import Recorder
 
 _HOST_CLOCK_EVERY_S = 2.0
+# An event takes about 1 ms to handle, and a busy computer adds some tens of those.
+_LONGEST_HANDLING_NS = 250 * MILLISECOND
 # A thread that is writing to disk gives the interpreter back within this, not within 5 ms.
 _THREAD_SWITCH_S = 0.001
+
+
+def is_stale(message: Send, since_event_ns: int) -> bool:
+    """Whether this holds a position, and the agent was held up after the event that caused it.
+
+    The link to the FMS checks each update's own expiry, and its requests hold no position.
+    """
+    if message.link in ("fms", "ntp") or (message.link == "mpai" and not message.stream):
+        return False
+    return since_event_ns > _LONGEST_HANDLING_NS
 
 
 class Service:
@@ -56,10 +70,17 @@ class Service:
         self._clock = partial(verified_unix_s, core.context)
         self._transports = self._open_transports(config)
         self._state_file = StateFile(config.state.path, self.emit)
-        self._control = ControlServer(config, self.emit, core.status)
-        self._http = HttpServer(config.http, self.emit, core.status)
+        self._control = ControlServer(config, self.emit, self._status)
+        self._http = HttpServer(config.http, self.emit, self._status)
         self._notifier = Notifier(core.status)
         self._receiver = Receiver(config.gnss, self.emit)
+        self._corrections: Adapter | None = None
+        if config.ntrip:
+            from escort_agent.adapters.corrections import Corrections
+
+            self._corrections = Corrections(
+                config.ntrip, self._receiver, core.memory.assembler, self.emit, self._clock
+            )
         self._can: CanBus | None = None
         if config.can and (wheels := core.memory.positioning.wheels):
             from escort_agent.adapters import can_bus
@@ -98,6 +119,7 @@ class Service:
         adapters: list[Adapter | None] = [
             *self._transports.values(),
             self._receiver,
+            self._corrections,
             self._can,
             self._state_file,
             self._recorder,
@@ -146,6 +168,8 @@ class Service:
 
     def _perform(self, action: Action) -> None:
         match action:
+            case Send() if is_stale(action, now_ns() - self._core.context.now_ns):
+                self._inbox.append(Dropped(now_ns(), action.link, "stale"))
             case Send():
                 self._transports[action.link].send(action)
                 if action.link == "fms" and action.stream:
@@ -158,6 +182,12 @@ class Service:
                 self._state_file.once_saved(partial(self._control.reply, action))
             case Note():
                 log_note(action)
+
+    def _status(self) -> Status:
+        """After a stall, a question may come before the timer that takes green away."""
+        if not self._inbox and (now := now_ns()) >= self._core.wake_ns:
+            self.emit(Tick(now))
+        return self._core.status()
 
     def _set_timer(self) -> None:
         """Most deadlines are put off before they come, so the timer is only brought forward."""

@@ -1,15 +1,15 @@
 """What every link promises, run against each scheme."""
 
 import logging
+import socket
 import time
 
 import pytest
 
+from escort_agent.adapters.base import now_ns
 from escort_agent.adapters.links import heartbeat
-from escort_agent.adapters.links.link import LONGEST_WAIT_NS
 from escort_agent.model.events import Send
 from escort_agent.model.inbound import MAX_BYTES
-from escort_agent.model.units import SECOND
 from support.link_faults import Relay, tcp_server
 from support.links import SECRET, USER, RunningLink, running_fms, until
 
@@ -71,22 +71,33 @@ def test_a_send_is_on_the_wire_before_the_loop_runs_again(link, fms):
     assert link.on_loop(send_and_block) == [b"update"]
 
 
-def test_only_the_newest_sample_of_each_stream_outlives_an_outage(link, fms, relay, monkeypatch):
+def test_only_the_newest_sample_of_each_stream_outlives_an_outage(link, fms, relay):
     relay.cut()
     link.wait_down()
-    monkeypatch.setattr("escort_agent.adapters.links.link.now_ns", lambda: clock_ns)
-    clock_ns = 0
-    link.send(b"too old", stream="ended")
-    clock_ns = LONGEST_WAIT_NS
+    link.send(b"too old", stream="ended", life_s=0.05)
     link.send(b"request", stream=None)
     for sample in (b"a1", b"b1", b"a2"):
-        link.send(sample, stream=sample[:1].decode())
-    clock_ns += 1
+        link.send(sample, stream=sample[:1].decode(), life_s=20)
+    until(lambda: "too old" in link.outcomes)
     relay.refusing = False
-    link.wait_up()
+    until(lambda: len(link.outcomes) == 4 and len(fms.received) == 2)
+    assert fms.received == [b"b1", b"a2"]
+    assert link.outcomes == {
+        "too old": "link_down",
+        "a1": "link_down",
+        "b1": "delivered",
+        "a2": "delivered",
+    }
+    assert all(change.reports_delivery for change in link.changes)
+
+
+def test_an_update_that_expired_on_its_way_to_the_link_is_not_written(link, fms):
+    link.send(b"expired", life_s=0)
+    session = link.transport._connection.session
+    assert not link.on_loop(lambda: session.send(b"expired while framed", now_ns()))
     deliver(link, fms, b"fresh")
-    assert fms.received == [b"b1", b"a2", b"fresh"]
-    assert LONGEST_WAIT_NS < SECOND
+    until(lambda: link.outcomes == {"expired": "stalled", "fresh": "delivered"})
+    assert fms.received == [b"fresh"]
 
 
 def test_a_frozen_peer_is_noticed_and_gets_no_backlog(link, fms, relay):
@@ -103,16 +114,41 @@ def test_a_frozen_peer_is_noticed_and_gets_no_backlog(link, fms, relay):
     deliver(link, fms, b"after")
     assert set(fms.received) <= {b"before", b"unsuspecting", b"newest", b"after"}
     assert "stale" in link.dropped
+    assert link.outcomes["unsuspecting"] == "unconfirmed"
+    assert link.outcomes["stale 1"] in ("link_slow", "link_down")
 
 
-def test_the_kernel_does_not_resend_a_lost_update_later(link, fms, relay, monkeypatch):
-    monkeypatch.setattr(heartbeat, "DEAD_S", 60)  # Leaves it to the kernel to notice.
+def test_the_kernel_does_not_resend_a_lost_update_after_it_expires(link, fms, relay):
     with relay.losing_packets():
-        link.send(b"lost")
-        assert "unacknowledged" in link.wait_down()
+        link.send(b"lost", life_s=0.1)
+        assert "until it was too old" in link.wait_down()
     link.wait_up()
     deliver(link, fms, b"after")
     assert fms.received == [b"after"]
+    assert link.outcomes["lost"] == "unconfirmed"
+
+
+def test_nor_while_the_agent_is_stalled(link, fms, relay):
+    def send_and_stall():
+        with relay.losing_packets():
+            link.transport.send(Send("fms", b"lost", "escort"))
+            until(lambda: not state_is_established(), 3)
+
+    def state_is_established():
+        return sock.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, 1) == b"\x01"
+
+    sock = link.transport._connection.session.wire._socket
+    link.on_loop(send_and_stall)
+    until(lambda: len(link.changes) >= 3)
+    deliver(link, fms, b"after")
+    assert fms.received == [b"after"]
+
+
+def test_an_update_that_is_resent_in_time_keeps_the_connection(link, fms, relay):
+    with relay.losing_packets():
+        link.send(b"lost once", life_s=5)
+    until(lambda: link.outcomes == {"lost once": "delivered"})
+    assert len(link.changes) == 1
 
 
 def test_a_handshake_that_hangs_does_not_hold_up_the_next(make_link, relay):

@@ -7,8 +7,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from escort_agent.adapters.base import LONGEST_RETRY_S
-from escort_agent.adapters.links import dialer
 from escort_agent.adapters.links.heartbeat import BUSY_BYTES, Heartbeat
 
 
@@ -33,10 +31,10 @@ def simulate(frozen_at=99.0, round_trip_s=0.01, interval_s=1.0, flood=False):
     async def run():
         loop = asyncio.get_running_loop()
 
-        def ping():
+        def ping(number):
             seen.pings.append(loop.time())
             if loop.time() < frozen_at:
-                loop.call_later(round_trip_s, heartbeat.answered)
+                loop.call_later(round_trip_s, heartbeat.answered, number)
             elif flood:
                 loop.call_later(0.1, heartbeat.read, BUSY_BYTES + 1)
 
@@ -67,7 +65,7 @@ def test_silence_is_noticed_with_nothing_to_send(frozen_at):
     assert simulate(frozen_at, interval_s=20).ended - frozen_at < 4
 
 
-@pytest.mark.parametrize("round_trip_s", [0.001, 0.3, 0.7])
+@pytest.mark.parametrize("round_trip_s", [0.001, 0.3, 0.7, 0.8])
 def test_a_healthy_link_holds_nothing_and_costs_a_ping_an_update(round_trip_s):
     seen = simulate(round_trip_s=round_trip_s)
     assert (seen.held, seen.ended) == ([], None)
@@ -77,8 +75,3 @@ def test_a_healthy_link_holds_nothing_and_costs_a_ping_an_update(round_trip_s):
 def test_a_pong_stuck_behind_a_flood_is_excused():
     seen = simulate(frozen_at=0, flood=True)
     assert (seen.held, seen.ended) == ([], None)
-
-
-def test_attempts_to_connect_begin_often_enough_to_resume_within_two_seconds():
-    after_the_last_s = dialer.ATTEMPT_S % dialer.NEXT_ATTEMPT_S + LONGEST_RETRY_S
-    assert max(dialer.NEXT_ATTEMPT_S, after_the_last_s) <= 1.5

@@ -1,8 +1,12 @@
+import time
+
 import pytest
 
+from escort_agent.adapters.links.broker import Broker
+from escort_hil.real.mosquitto import Mosquitto
 from support.basics import EQUIPMENT_ID
 from support.link_faults import CONNACK, SUBACK, Relay, scripted, tcp_server
-from support.links import SECRET, TOPICS, MqttClient, RunningLink, running_fms, until
+from support.links import SECRET, TOPICS, MqttClient, MqttFms, RunningLink, running_fms, until
 
 STATUS = f"{TOPICS}/status"
 
@@ -66,12 +70,10 @@ def test_a_broker_restart_renews_the_subscription(fms):
             assert until(lambda: link.received) == [b"again"]
 
 
-def test_fms_mpai_and_a_trial_share_a_broker(fms):
+def test_fms_and_mpai_share_a_broker(fms):
     with RunningLink(fms.url) as link, RunningLink(fms.url, link="mpai") as mpai:
         link.wait_up()
         mpai.wait_up()
-        with RunningLink(fms.url, trial=True) as trial:
-            trial.wait_up()
         mpai.send(b"report")
         link.send(b"update")
         until(lambda: fms.received and fms.heard(f"escort/{EQUIPMENT_ID}/mpai/out"))
@@ -121,3 +123,78 @@ def test_a_refusal_or_a_broken_packet_is_explained(code, then, words):
         RunningLink(f"mqtt://127.0.0.1:{port}") as link,
     ):
         assert words in link.wait_down()
+
+
+def test_a_trial_connects_as_the_service_does_but_never_says_online(fms):
+    hellos = []
+    for trial in (False, True):
+        with (
+            scripted(lambda hello: hellos.append(hello) or CONNACK, SUBACK) as port,
+            RunningLink(f"mqtt://127.0.0.1:{port}", trial=trial) as link,
+        ):
+            link.wait_up()
+    assert hellos[0] == hellos[1]
+    with RunningLink(fms.url, trial=True) as link:
+        link.wait_up()
+        assert retained(fms) == {STATUS: b"offline"}
+    assert b"online" not in fms.heard(STATUS)
+
+
+def test_a_broker_that_refuses_retained_messages(tmp_path, program):
+    program("mosquitto")
+    with (
+        Mosquitto(tmp_path, settings=["retain_available false"]) as broker,
+        MqttFms(broker) as fms,
+        RunningLink(fms.url) as link,
+    ):
+        link.wait_up()
+        link.send(b"update")
+        until(lambda: link.outcomes == {"update": "delivered"} and fms.received)
+        assert fms.heard(STATUS)[-1] == b"online"
+        assert [change.detail for change in link.changes] == [
+            f"{fms.url} (the broker refuses retained messages)"
+        ]
+
+
+def test_a_broker_that_takes_a_retained_will_but_hangs_up_on_a_retained_message():
+    def broker(client):
+        client.recv(4096)
+        client.sendall(CONNACK)
+        if not client.recv(4096)[0] & 1:
+            client.sendall(SUBACK)
+            while client.recv(4096):
+                pass
+
+    with tcp_server(broker) as port, RunningLink(f"mqtt://127.0.0.1:{port}") as link:
+        assert until(lambda: link.changes)[0].up
+
+
+@pytest.mark.parametrize("refusals", range(1, 6))
+def test_a_broker_that_hangs_up_while_it_restarts_still_gets_a_retained_status(refusals):
+    broker = Broker()
+    for _ in range(refusals):
+        broker.should_redial(accepted=False)
+    while broker.should_redial(accepted=True):
+        pass
+    assert broker.retains
+
+
+@pytest.mark.parametrize("slow", [CONNACK, SUBACK], ids=["connack", "suback"])
+def test_a_slow_broker_is_not_made_to_evict_the_attempt_that_counts(slow, monkeypatch):
+    monkeypatch.setattr("escort_agent.adapters.links.dialer.NEXT_ATTEMPT_S", 0.3)
+    clients = []
+
+    def broker(client):
+        for answer in (CONNACK, SUBACK):
+            client.recv(4096)
+            if answer is CONNACK:
+                clients.append(client)
+            time.sleep(0.8 * (answer is slow))
+            if clients[-1] is not client:
+                return
+            client.sendall(answer)
+        while client.recv(4096):
+            pass
+
+    with tcp_server(broker) as port, RunningLink(f"mqtt://127.0.0.1:{port}") as link:
+        assert until(lambda: link.changes)[0].up

@@ -7,6 +7,7 @@ import pytest
 
 from escort_agent.adapters.links.tls import TlsContext
 from escort_hil.live.certificates import certify
+from support.link_faults import Relay, tcp_server
 from support.links import Authority, RunningLink, running_fms, until
 
 
@@ -134,3 +135,14 @@ def test_a_blocking_client_gets_the_same_checks(tmp_path, program):
         shake_hands(30)
         with pytest.raises(ssl.SSLCertVerificationError, match="expired"):
             shake_hands(41)
+
+
+def test_tls_connects_over_a_slow_round_trip(serving, authority):
+    with serving(authority.issue("127.0.0.1")) as fms:
+        relay = Relay(fms.port)
+        relay.delay_s = 0.4
+        with (
+            tcp_server(relay.handle) as port,
+            RunningLink(fms.url.replace(str(fms.port), str(port)), ca_file=authority.file) as link,
+        ):
+            assert until(lambda: link.changes)[0].up

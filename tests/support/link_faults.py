@@ -6,6 +6,7 @@ import select
 import socket
 import struct
 import threading
+import time
 from contextlib import contextmanager, suppress
 
 from websockets.utils import accept_key
@@ -65,6 +66,8 @@ class Relay:
         self.swallowing = False
         """Connections made meanwhile stay open and are never answered, not even afterwards."""
         self.swallowed = 0
+        self.delay_s = 0
+        """Added to whatever passes, in each direction."""
 
     def handle(self, client):
         if self.swallowing:
@@ -82,6 +85,7 @@ class Relay:
             self._flowing.wait()
             if not (data := source.recv(1 << 16)):
                 return
+            time.sleep(self.delay_s)
             other[source].sendall(data)
 
     def freeze(self):

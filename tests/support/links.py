@@ -13,9 +13,11 @@ from websockets.exceptions import ConnectionClosed
 from websockets.headers import build_authorization_basic
 from websockets.sync.server import serve
 
+from escort_agent.adapters.base import now_ns
 from escort_agent.adapters.config_file import config_from
 from escort_agent.adapters.links import open_link
-from escort_agent.model.events import Dropped, LinkChanged, Received, Send
+from escort_agent.model.events import Delivery, Dropped, LinkChanged, Received, Send
+from escort_agent.model.units import ns
 from escort_hil.real.mosquitto import Mosquitto, Tls
 from support.basics import EQUIPMENT_ID
 
@@ -74,8 +76,14 @@ class RunningLink:
 
         return asyncio.run_coroutine_threadsafe(call(), self.loop).result(20)
 
-    def send(self, data, stream="escort"):
-        self.on_loop(lambda: self.transport.send(Send(self.name, data, stream)))
+    def send(self, data, stream="escort", life_s=None):
+        """The start of its text stands for an update's Timestamp."""
+
+        def send():
+            expires_ns = None if life_s is None else now_ns() + ns(life_s)
+            self.transport.send(Send(self.name, data, stream, None, data[:20].decode(), expires_ns))
+
+        self.on_loop(send)
 
     def _all(self, kind):
         return [event for event in list(self.events) if isinstance(event, kind)]
@@ -91,6 +99,13 @@ class RunningLink:
     @property
     def dropped(self):
         return [event.why for event in self._all(Dropped)]
+
+    @property
+    def outcomes(self):
+        deliveries = self._all(Delivery)
+        outcomes = {event.timestamp: event.outcome for event in deliveries}
+        assert len(outcomes) == len(deliveries), "an update was reported twice"
+        return outcomes
 
     def wait_up(self):
         until(lambda: self.changes and self.changes[-1].up)

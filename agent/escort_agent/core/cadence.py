@@ -3,6 +3,9 @@
 The state for each slot leaves the moment that it exists. Live, two more rules keep the interval
 between departures within 100 ms of a second. If a fast receiver misses the slot's epoch, the one
 before it stands in. If one epoch came late, the next waits a little.
+
+A state expires a little under a second after its epoch was complete. The agent cannot see how long
+an epoch waited in a buffer, so it takes any delay beyond the receiver's usual lag for such a wait.
 """
 
 from msgspec import Struct
@@ -17,6 +20,10 @@ _LONGEST_INTERVAL_NS = 1080 * MILLISECOND
 _GRACE_NS = 60 * MILLISECOND
 _STAND_IN_AGE_NS = 500 * MILLISECOND
 _LONGEST_ANCHOR_WAIT_NS = 2 * SECOND
+LIFE_NS = 950 * MILLISECOND  # The rest of the second is for the link to get it onto the network.
+# The usual lag rises by 1 part in this of the time that passes: a slower receiver is followed
+# within seconds, and one stall moves it by 50 ms at most.
+_LAG_RISE_DIVISOR = 20
 
 
 class Cadence(Struct):
@@ -28,6 +35,26 @@ class Cadence(Struct):
     held: VehicleState | None = None
     held_is_stand_in: bool = False
     wake_ns: Monotonic | None = None
+    usual_lag_ns: int | None = None
+    """The shortest recent time from a measurement to its state."""
+    admitted_ns: Monotonic = LONG_AGO
+    newest_expires_ns: Monotonic | None = None
+    expires_ns: Monotonic | None = None
+    """Of the state that is held, or was last taken. None in the replay of a log."""
+
+    def admit(self, lag_ns: int, now_ns: Monotonic) -> bool:
+        """Call before `offer`. False if a state that was measured `lag_ns` ago has expired."""
+        if not self.live:
+            return True
+        rise_ns = min(now_ns - self.admitted_ns, SECOND) // _LAG_RISE_DIVISOR
+        usual_ns = lag_ns if self.usual_lag_ns is None else self.usual_lag_ns
+        self.newest_expires_ns = now_ns + (LIFE_NS - max(lag_ns - usual_ns, 0))
+        self.usual_lag_ns, self.admitted_ns = min(lag_ns, usual_ns + rise_ns), now_ns
+        return now_ns < self.newest_expires_ns
+
+    def drop_expired(self, now_ns: Monotonic) -> None:
+        if self.expires_ns is not None and self.expires_ns <= now_ns:
+            self.cancel()
 
     def offer(self, state: VehicleState, period_ns: int, anchor: bool, now_ns: Monotonic) -> None:
         """Afterwards `wake_ns` says when to `take` a state, which may be now."""
@@ -68,6 +95,7 @@ class Cadence(Struct):
         if self.live and self.slot is not None:
             due_ns = max(due_ns, self.sent_ns + _SHORTEST_INTERVAL_NS)
         self.held, self.held_is_stand_in, self.wake_ns = state, stand_in, due_ns
+        self.expires_ns = self.newest_expires_ns
 
     def _may_lock(self, state: VehicleState, anchor: bool) -> bool:
         if self.unanchored_since is None:

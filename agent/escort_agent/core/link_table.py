@@ -1,5 +1,8 @@
 """Which links are up, by what the adapters report."""
 
+import hashlib
+
+import msgspec
 from msgspec import Struct
 from msgspec.structs import replace
 
@@ -10,9 +13,26 @@ from escort_agent.model.status import Degradation, LinkStatus, Status
 
 _DEGRADES: dict[Link, Degradation] = {
     "v2x": Degradation.V2X_DOWN,
+    "ntrip": Degradation.CORRECTIONS_LOST,
     "state": Degradation.STATE_NOT_SAVED,
     "recorder": Degradation.NOT_RECORDING,
 }
+
+
+def settings_digests(config: Config) -> dict[Link, str]:
+    """By these `doctor` tells whether the service runs with the settings that it was given."""
+    sections: dict[Link, object] = {
+        "fms": config.fms,
+        "mpai": config.mpai,
+        "v2x": config.v2x,
+        "mesh": config.mesh,
+        "ntrip": config.ntrip,
+    }
+    return {
+        name: hashlib.sha256(msgspec.json.encode([config.equipment_id, section])).hexdigest()[:16]
+        for name, section in sections.items()
+        if section
+    }
 
 
 class LinkTable(Struct):
@@ -22,19 +42,21 @@ class LinkTable(Struct):
     def start(cls, config: Config) -> "LinkTable":
         optional: dict[Link, object] = {
             "can": config.can,
+            "ntrip": config.ntrip,
             "v2x": config.v2x,
             "mesh": config.mesh,
             "mpai": config.mpai,
         }
         names: list[Link] = ["gnss", "fms", *(link for link, on in optional.items() if on)]
-        return cls({name: LinkStatus() for name in names})
+        digests = settings_digests(config)
+        return cls({name: LinkStatus(settings=digests.get(name, "")) for name in names})
 
     def on_change(self, event: LinkChanged, context: Context) -> None:
         link = self.shown.setdefault(event.link, LinkStatus())
         if (link.up, link.detail) == (event.up, event.detail):
             return
         link.losses += link.up and not event.up
-        link.up, link.detail = event.up, event.detail
+        link.up, link.detail, link.since_ns = event.up, event.detail, context.now_ns
         (context.links_up.add if event.up else context.links_up.discard)(event.link)
         text = f"{event.link} is {'up' if event.up else 'down'}: {event.detail}".removesuffix(": ")
         context.note("info" if event.up else "warning", event.link, text)

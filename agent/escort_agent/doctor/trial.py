@@ -2,14 +2,14 @@
 
 import asyncio
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 from msgspec.structs import replace
 
 from escort_agent.adapters.base import Adapter, now_ns, verified_unix_s
 from escort_agent.adapters.boot import boot
-from escort_agent.adapters.links import open_link
+from escort_agent.adapters.links import heartbeat, open_link
 from escort_agent.adapters.ntp import NtpSockets
 from escort_agent.adapters.receiver import Receiver
 from escort_agent.config.link import LinkConfig
@@ -26,9 +26,13 @@ from escort_agent.model.events import (
     Tick,
 )
 from escort_agent.model.status import Status
+from escort_agent.model.units import SECOND
 
-# Long enough for sentences that come every other second, and for a link's first time-out.
+# Long enough for sentences that come every other second, and for a source's first time-out.
 _SHORTEST_S, _LONGEST_S = 2.5, 6.0
+# A link that stays up this long has had a ping answered.
+_PROVEN_S = heartbeat.IDLE_S + heartbeat.DEAD_S + 0.2
+_SLOWEST_LINK_S = 30.0  # Every step of a connection has timed out by then.
 _HEAD_BYTES = 1 << 16
 
 
@@ -39,6 +43,8 @@ class Evidence:
     """The first bytes from the receiver."""
     other_baud: str | None = None
     """Where and how fast the receiver was found, if not at the configured speed."""
+    lost: dict[Link, str] = field(default_factory=dict)
+    """Why a WebSocket or MQTT link went down after it had connected."""
 
 
 class _Trial:
@@ -48,8 +54,18 @@ class _Trial:
         self.core = boot(config, now_ns())
         self.clock = partial(verified_unix_s, self.core.context)
         self.ntp = NtpSockets(config.time, self.emit)
-        self.adapters: list[Adapter] = [self.ntp, Receiver(config.gnss, self.emit)]
+        receiver = Receiver(config.gnss, self.emit)
+        self.adapters: list[Adapter] = [self.ntp, receiver]
+        if config.ntrip:
+            from escort_agent.adapters.corrections import Corrections
+
+            assembler = self.core.memory.assembler
+            self.adapters.append(
+                Corrections(config.ntrip, receiver, assembler, self.emit, self.clock)
+            )
         links: dict[Link, LinkConfig | None] = {"fms": config.fms, "mpai": config.mpai}
+        self.dialled = [name for name, section in links.items() if section]
+        self.lost: dict[Link, str] = {}
         for name, section in links.items():
             if section:
                 self.adapters.append(
@@ -73,6 +89,10 @@ class _Trial:
     def emit(self, event: Event) -> None:
         if isinstance(event, Received) and event.link == "gnss":
             self.head += event.data[: _HEAD_BYTES - len(self.head)]
+        elif isinstance(event, LinkChanged) and event.link in self.dialled:
+            was_up = event.link in self.core.context.links_up
+            if was_up and not event.up:
+                self.lost[event.link] = event.detail
         for action in list(self.core.handle(event)):
             if isinstance(action, Send) and action.link == "ntp":
                 self.ntp.send(action)
@@ -90,12 +110,23 @@ class _Trial:
             well = status.state and all(link.up for link in status.links.values())
             if self.config.gnss.baud == "auto" and not status.links["gnss"].detail:
                 began = time.monotonic()  # the search for the speed ends with a detail either way
-            elif elapsed_s > (_SHORTEST_S if well and not status.degraded else _LONGEST_S):
+            elif elapsed_s > (_SHORTEST_S if well and not status.degraded else _LONGEST_S) and (
+                elapsed_s > _SLOWEST_LINK_S or self._links_are_judged(status)
+            ):
                 break
         for task in tasks:
             task.cancel()
         await asyncio.wait(tasks)
         return status
+
+    def _links_are_judged(self, status: Status) -> bool:
+        def is_judged(name: Link) -> bool:
+            link = status.links[name]
+            if link.up and name not in self.lost:
+                return status.handled_ns - link.since_ns > _PROVEN_S * SECOND
+            return bool(link.detail)
+
+        return all(map(is_judged, self.dialled))
 
 
 async def _find_baud(config: GnssConfig) -> str | None:
@@ -114,7 +145,7 @@ async def _find_baud(config: GnssConfig) -> str | None:
 
 async def try_out(config: Config) -> Evidence:
     trial = _Trial(config)
-    evidence = Evidence(await trial.run(), head=bytes(trial.head))
+    evidence = Evidence(await trial.run(), head=bytes(trial.head), lost=trial.lost)
     garbled = evidence.head and b"$G" not in evidence.head and not evidence.status.gnss.sentences
     if garbled and config.gnss.baud != "auto" and not config.gnss.network():
         evidence.other_baud = await _find_baud(config.gnss)

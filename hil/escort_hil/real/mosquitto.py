@@ -1,6 +1,7 @@
 """A real MQTT broker."""
 
 import subprocess
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ class Mosquitto(Daemon):
         port: int | None = None,
         tls: Tls | None = None,
         login: tuple[str, str] | None = None,
+        settings: Sequence[str] = (),
     ) -> None:
         super().__init__("mosquitto", folder, port or free_port())
         self.url = f"{'mqtts' if tls else 'mqtt'}://{HOST}:{self.port}"
@@ -33,6 +35,7 @@ class Mosquitto(Daemon):
             "user root",  # Started by root, it would become a user that cannot read the folder.
             "per_listener_settings true",
             "set_tcp_nodelay true",
+            *settings,
             f"listener {self.open_port} {HOST}",
             "allow_anonymous true",
             f"listener {self.port} {HOST}",

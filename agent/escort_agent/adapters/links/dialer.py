@@ -1,132 +1,167 @@
-"""Makes one connection: name, TCP, TLS and the protocol's handshake."""
+"""Makes one connection: name, TCP, TLS and the protocol's handshake.
+
+An attempt made during an outage may never end, so fresh ones start beside it until the peer is
+heard from. From then on only one goes on, because a broker closes a client's older connection.
+"""
 
 import asyncio
 import socket
-import threading
 from collections.abc import Callable
-from concurrent.futures import Future
-from contextlib import suppress
+from itertools import count
+from typing import Generic, TypeVar
 
 from escort_agent.adapters.links import problems
-from escort_agent.adapters.links.credentials import Credentials, read_credentials
+from escort_agent.adapters.links.credentials import Credentials
+from escort_agent.adapters.links.lookup import LookUp
 from escort_agent.adapters.links.tls import UnixClock
 from escort_agent.adapters.links.wire import LinkError, Session, Wire, connect
 from escort_agent.config.link import LinkConfig
-from escort_agent.model.errors import BadValue
 
-# An attempt made during an outage may never end. Fresh ones run beside it, so that the peer's
-# return is seen within 2 s and a slow handshake can still finish.
-NEXT_ATTEMPT_S = 1.5
-ATTEMPT_S = 3.5
-REFRESH_S = 0.2  # How long to wait for a name server when its last answer is at hand.
+NEXT_SYN_S = 0.25  # As RFC 8305 paces connections. The kernel alone would wait 1, 2, then 4 s.
+TCP_S = 5.0
+NEXT_ATTEMPT_S = 1.5  # So that a server's return from a hang is seen within 2 s.
+HANDSHAKE_S = 10.0  # TLS 1.2, CONNECT and SUBSCRIBE take four round trips, and a login takes time.
+_WAIT_FOR_TIME_S = 2.0  # At the start, rather than report that NTP has yet to answer.
+_POLL_S = 0.05
 
 
-class Dialer:
+S = TypeVar("S", bound=Session)
+
+
+class _Attempt(Generic[S]):
+    task: asyncio.Task[S]
+    session: S | None = None
+    """Set once the protocol's handshake has begun."""
+    stage = problems.Stage.TCP
+    is_heard = False
+    """The peer has answered the handshake, or the attempt is over."""
+
+
+class Dialer(Generic[S]):
     def __init__(
         self,
         config: LinkConfig,
         clock: UnixClock,
-        make_session: Callable[[Wire, Credentials], Session],
+        make_session: Callable[[Wire, Credentials], S],
     ) -> None:
         self.endpoint = config.endpoint()
-        self._config = config
-        self._make_session = make_session
-        self._credentials = read_credentials(config, clock)
-        self._clock = clock
-        self._addresses: list[str] = []
-        self._refreshed: asyncio.Future[None] | None = None
-        self._turn = 0
+        self._config, self._clock, self._make_session = config, clock, make_session
+        self._look_up = LookUp(config, clock)
+        self._turns = count()
+        self._news = asyncio.Event()
 
-    async def dial(self) -> Session:
-        """The outcome of whichever attempt ends first."""
-        attempts: list[asyncio.Task[Session]] = []
-        winner = None
-        try:
-            while not winner:
-                attempts.append(asyncio.create_task(self._attempt()))
-                done, _ = await asyncio.wait(
-                    attempts, timeout=NEXT_ATTEMPT_S, return_when=asyncio.FIRST_COMPLETED
-                )
-                # Of several that end together, a broker keeps the newest.
-                winner = next((task for task in reversed(attempts) if task in done), None)
-            return winner.result()
-        finally:
-            for task in attempts:
-                if task is not winner:
-                    task.add_done_callback(_discard)
-                    task.cancel()
+    async def dial(self) -> S:
+        while True:
+            await self._look_up.refresh()
+            await self._wait_for_time()
+            attempt = await self._choose()
+            error = attempt.task.exception()
+            if attempt.session and attempt.session.should_redial(error):
+                attempt.session.wire.abort()
+            elif isinstance(error, OSError | EOFError):
+                raise LinkError(problems.explain(error, self._config, attempt.stage)) from error
+            else:
+                return attempt.task.result()
 
     def explain(self, error: Exception) -> str:
         text = problems.explain(error, self._config)
-        if secret := self._credentials.secret:
+        if secret := self._look_up.credentials.secret:
             text = text.replace(secret, "***")  # A server may quote what it refuses.
         return f"{self.endpoint}: " + "".join(c if c.isprintable() else "?" for c in text)
 
-    async def _attempt(self) -> Session:
-        stage = problems.Stage.NAME
+    async def _wait_for_time(self) -> None:
+        for _ in range(round(_WAIT_FOR_TIME_S / _POLL_S)):
+            if not self.endpoint.is_tls or self._clock() is not None:
+                return
+            await asyncio.sleep(_POLL_S)
+
+    async def _choose(self) -> _Attempt[S]:
+        """The one attempt that counts, once it has ended."""
+        attempts: list[_Attempt[S]] = []
+        finished = None
         try:
-            async with asyncio.timeout(ATTEMPT_S):
-                await self._refresh()
-                stage = problems.Stage.TCP
-                sock = await self._connect()
-                stage = problems.Stage.TLS
-                wire = await Wire.over(sock, self._credentials.tls, self.endpoint.host)
-                stage = problems.Stage.HANDSHAKE
+            while not any(attempt.is_heard for attempt in attempts):
+                # One that is still in TCP repeats its own SYN.
+                if not attempts or attempts[-1].stage is not problems.Stage.TCP:
+                    attempts.append(attempt := _Attempt[S]())
+                    attempt.task = asyncio.create_task(self._try(attempt))
+                await self._wait_for_news()
+            # A broker will keep the newest one that has sent CONNECT.
+            chosen = [attempt for attempt in attempts if attempt.is_heard or attempt.session][-1]
+            for attempt in attempts:
+                if attempt is not chosen:
+                    _discard(attempt.task)
+            await asyncio.wait([chosen.task])
+            finished = chosen
+            return chosen
+        finally:
+            for attempt in attempts:
+                if attempt is not finished:
+                    _discard(attempt.task)
+
+    async def _wait_for_news(self) -> None:
+        self._news.clear()
+        timer = asyncio.get_running_loop().call_later(NEXT_ATTEMPT_S, self._news.set)
+        try:
+            await self._news.wait()
+        finally:
+            timer.cancel()
+
+    async def _try(self, attempt: _Attempt[S]) -> S:
+        def hear(_: int = 0) -> None:
+            attempt.is_heard = True
+            self._news.set()
+
+        credentials = self._look_up.credentials
+        try:
+            sock = await self._connect()
+            async with asyncio.timeout(HANDSHAKE_S):
+                attempt.stage = problems.Stage.TLS
+                wire = await Wire.over(sock, credentials.tls, self.endpoint.host)
+                attempt.stage, wire.on_read = problems.Stage.HANDSHAKE, hear
                 try:
-                    session = self._make_session(wire, self._credentials)
-                    await session.handshake()
+                    attempt.session = self._make_session(wire, credentials)
+                    await attempt.session.handshake()
                 except BaseException:
                     wire.abort()
                     raise
-                return session
-        except (OSError, EOFError) as error:
-            raise LinkError(problems.explain(error, self._config, stage)) from error
+        except Exception:
+            hear()
+            raise
+        hear()
+        return attempt.session
 
     async def _connect(self) -> socket.socket:
-        """Each attempt begins at another address, in case one of them swallows packets."""
-        first = self._turn % len(self._addresses)
-        self._turn += 1
-        *others, last = self._addresses[first:] + self._addresses[:first]
-        for address in others:
-            with suppress(OSError):
-                return await connect(address, self.endpoint.port)
-        return await connect(last, self.endpoint.port)
-
-    async def _refresh(self) -> None:
-        """Pick up renewed credentials and a new address. If that fails, the last ones serve."""
-        if self._refreshed is None or self._refreshed.done():
-            self._refreshed = _in_own_thread(self._look_up)
-        await asyncio.wait([self._refreshed], timeout=REFRESH_S if self._addresses else None)
-        if not self._addresses:
-            raise LinkError(problems.unresolved(self._config))
-
-    def _look_up(self) -> None:
-        with suppress(BadValue, OSError):
-            self._credentials = read_credentials(self._config, self._clock, self._credentials)
-        with suppress(OSError):
-            self._addresses = _resolve(self.endpoint.host)
-
-
-def _resolve(host: str) -> list[str]:
-    if host == "localhost":  # Plain text is allowed to this name, so no name server may move it.
-        return ["127.0.0.1", "::1"]
-    return [str(info[4][0]) for info in socket.getaddrinfo(host, None, type=socket.SOCK_STREAM)]
-
-
-def _in_own_thread(work: Callable[[], None]) -> asyncio.Future[None]:
-    """In asyncio's pool, a look-up that hangs would hold up other work and the agent's exit."""
-    future: Future[None] = Future()
-
-    def run() -> None:
+        """Takes the addresses in turn, in case one swallows packets. Fails once each has failed."""
+        addresses, failed = self._look_up.addresses, set[str]()
+        racing: dict[asyncio.Task[socket.socket], str] = {}
         try:
-            work()
+            async with asyncio.timeout(TCP_S):
+                while True:
+                    address = addresses[next(self._turns) % len(addresses)]
+                    racing[asyncio.create_task(connect(address, self.endpoint.port))] = address
+                    done, _ = await asyncio.wait(
+                        racing, timeout=NEXT_SYN_S, return_when=asyncio.FIRST_COMPLETED
+                    )
+                    for task in sorted(done, key=lambda each: bool(each.exception())):
+                        failed.add(racing.pop(task))
+                        if not task.exception() or failed.issuperset(addresses):
+                            return task.result()
         finally:
-            future.set_result(None)
+            for task in racing:
+                task.add_done_callback(_close)
+                task.cancel()
 
-    threading.Thread(target=run, name="link-look-up", daemon=True).start()
-    return asyncio.wrap_future(future)
+
+def _close(connecting: asyncio.Task[socket.socket]) -> None:
+    if not connecting.cancelled() and not connecting.exception():
+        connecting.result().close()
 
 
-def _discard(attempt: asyncio.Task[Session]) -> None:
-    if not attempt.cancelled() and not attempt.exception():
-        attempt.result().wire.abort()
+def _discard(attempt: asyncio.Task[S]) -> None:
+    def abort(_: object) -> None:
+        if not attempt.cancelled() and not attempt.exception():
+            attempt.result().wire.abort()
+
+    attempt.add_done_callback(abort)
+    attempt.cancel()

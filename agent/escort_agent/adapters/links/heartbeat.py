@@ -7,7 +7,7 @@ So a ping follows each write, and until it is answered we know the peer has not 
 import asyncio
 from collections.abc import Callable
 
-from escort_agent.adapters.links.wire import LinkError, Session
+from escort_agent.adapters.links.wire import LinkError, MessageSession
 
 AFTER_WRITE_S = 0.1  # Apart from the update, so that the peer does not answer it first.
 IDLE_S = 1.0
@@ -19,11 +19,12 @@ MAX_UNCONFIRMED_BYTES = 256 << 10
 
 
 class Heartbeat:
-    def __init__(self, session: Session, on_answer: Callable[[], None]) -> None:
+    def __init__(self, session: MessageSession, on_answer: Callable[[], None]) -> None:
         self._session = session
         self._on_answer = on_answer
         self._loop = asyncio.get_running_loop()
         self._timer = self._loop.call_later(IDLE_S, self._ping)
+        self.pings = 0
         self._pinged_at: float | None = None
         self._written_before_ping = 0
         self._written_since_ping = 0
@@ -45,10 +46,10 @@ class Heartbeat:
     def read(self, size: int) -> None:
         self._read_since_ping += size
         if self._read_since_ping > BUSY_BYTES:
-            self.answered()
+            self.answered(self.pings)
 
-    def answered(self) -> None:
-        if self._pinged_at is not None:
+    def answered(self, number: int) -> None:
+        if self._pinged_at is not None and number == self.pings:
             self._pinged_at = None
             self._written_before_ping = 0
             self._set_timer(AFTER_WRITE_S if self._written_since_ping else IDLE_S, self._ping)
@@ -59,7 +60,8 @@ class Heartbeat:
         self._timer.cancel()
 
     def _ping(self) -> None:
-        self._session.ping()
+        self.pings += 1
+        self._session.ping(self.pings)
         self._pinged_at = self._loop.time()
         self._written_before_ping = self._written_since_ping
         self._written_since_ping = self._read_since_ping = 0

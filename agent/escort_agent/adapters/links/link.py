@@ -1,99 +1,144 @@
-"""Keeps a link connected, and sends a sample now or not at all."""
+"""Keeps a link connected, sends a sample in time or not at all, and says what became of it."""
 
 import asyncio
 import sys
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from escort_agent.adapters.base import Emit, keep_open, now_ns
+from escort_agent.adapters.links.departure import Departure
 from escort_agent.adapters.links.dialer import Dialer
 from escort_agent.adapters.links.heartbeat import Heartbeat
-from escort_agent.adapters.links.wire import Session, Signal
-from escort_agent.model.events import Dropped, Link, Received, Send
+from escort_agent.adapters.links.wire import SEND_BUFFER_BYTES, MessageSession, Pong, Signal
+from escort_agent.model.events import (
+    Delivery,
+    Dropped,
+    Event,
+    Link,
+    LinkChanged,
+    Outcome,
+    Received,
+    Send,
+)
 from escort_agent.model.moments import Monotonic
-from escort_agent.model.units import MILLISECOND
+from escort_agent.model.units import MILLISECOND, SECOND
 
 LONGEST_WAIT_NS = 900 * MILLISECOND  # The next sample is due by then.
 GOODBYE_S = 0.25
+# A flood of input can excuse pongs for ever. The core has given up on older updates than these.
+_MAX_UNCONFIRMED = 256
+
+
+class _Sample(NamedTuple):
+    message: Send
+    expires_ns: Monotonic
+    was_up: bool
 
 
 class _Connection(NamedTuple):
-    session: Session
+    session: MessageSession
     heartbeat: Heartbeat
+    unconfirmed: deque[tuple[int, Send]]
+    """Samples that were written, each with the number of the first ping behind it."""
 
     @property
     def has_room(self) -> bool:
         return self.session.wire.is_open and not self.heartbeat.is_full
 
-    def write(self, data: bytes) -> None:
-        self.session.send(data)
-        self.heartbeat.wrote(len(data))
-
-
-class _Waiting(NamedTuple):
-    data: bytes
-    since_ns: Monotonic
-    was_up: bool
-    """The core takes it as sent, so its loss must be counted."""
-
 
 class MessageLink:
-    def __init__(self, link: Link, dialer: Dialer, emit: Emit) -> None:
+    def __init__(self, link: Link, dialer: Dialer[MessageSession], emit: Emit) -> None:
         self._link = link
         self._dialer = dialer
         self._emit = emit
         self._connection: _Connection | None = None
-        self._waiting: dict[str, _Waiting] = {}
+        self._waiting: dict[str, _Sample] = {}
 
     async def run(self) -> None:
-        errors = OSError, EOFError
-        await keep_open(self._link, self._emit, self._converse, errors, self._dialer.explain)
+        def emit(event: Event) -> None:
+            assert isinstance(event, LinkChanged)
+            self._emit(replace(event, reports_delivery=True))
+
+        await keep_open(self._link, emit, self._converse, (OSError, EOFError), self._dialer.explain)
 
     def send(self, message: Send) -> None:
         connection = self._connection
         if message.stream is None:
             # The core repeats a request until it is answered, so none is kept for later.
             if connection and connection.has_room:
-                connection.write(message.data)
+                connection.session.send(message.data)
+                connection.heartbeat.wrote(len(message.data))
             elif connection:
-                self._count("backlog")
+                self._emit_soon(Dropped(now_ns(), self._link, "backlog"))
             return
-        self._forget(message.stream)
-        if connection and connection.has_room and not connection.heartbeat.is_late:
-            connection.write(message.data)
-        else:
-            self._forget_old()
-            self._waiting[message.stream] = _Waiting(message.data, now_ns(), bool(connection))
+        if older := self._waiting.get(message.stream):
+            self._stop_waiting(older)
+        now = now_ns()
+        expires_ns = now + LONGEST_WAIT_NS if message.expires_ns is None else message.expires_ns
+        sample = _Sample(message, expires_ns, bool(connection))
+        if expires_ns <= now:
+            self._report(message, "stalled")
+        elif not self._write(sample):
+            self._waiting[message.stream] = sample
+            wait_s = (expires_ns - now) / SECOND
+            asyncio.get_running_loop().call_later(wait_s, self._stop_waiting, sample)
+
+    def _write(self, sample: _Sample) -> bool:
+        connection, message = self._connection, sample.message
+        if not connection or not connection.has_room or connection.heartbeat.is_late:
+            return False
+        session, heartbeat = connection.session, connection.heartbeat
+        before = session.wire.progress()
+        # What the kernel has no room for would wait in asyncio's buffer, where nothing expires.
+        if before.written - before.acknowledged > SEND_BUFFER_BYTES // 2:
+            return False
+        if not session.send(message.data, sample.expires_ns):
+            return False
+        heartbeat.wrote(len(message.data))
+        connection.unconfirmed.append((heartbeat.pings + 1, message))
+        if session.wire.is_open:
+            Departure(session.wire, before.written, sample.expires_ns)
+        return True
 
     def _send_waiting(self) -> None:
-        self._forget_old()
-        while self._waiting and self._connection and self._connection.has_room:
-            self._connection.write(self._waiting.pop(next(iter(self._waiting))).data)
+        for stream, sample in list(self._waiting.items()):
+            if self._write(sample):
+                del self._waiting[stream]
 
-    def _forget_old(self) -> None:
-        for stream, waiting in list(self._waiting.items()):
-            if now_ns() - waiting.since_ns > LONGEST_WAIT_NS:
-                self._forget(stream)
+    def _stop_waiting(self, sample: _Sample) -> None:
+        stream = sample.message.stream
+        if stream is None or self._waiting.get(stream) is not sample:
+            return
+        del self._waiting[stream]
+        if sample.was_up:
+            self._emit_soon(Dropped(now_ns(), self._link, "stale"))
+        is_slow = sample.was_up and self._connection
+        self._report(sample.message, "link_slow" if is_slow else "link_down")
 
-    def _forget(self, stream: str) -> None:
-        if (waiting := self._waiting.pop(stream, None)) and waiting.was_up:
-            self._count("stale")
+    def _report(self, message: Send, outcome: Outcome) -> None:
+        if message.stream and message.timestamp:
+            self._emit_soon(
+                Delivery(now_ns(), self._link, message.stream, message.timestamp, outcome)
+            )
 
-    def _count(self, why: str) -> None:
+    def _emit_soon(self, event: Event) -> None:
         # Not at once: the core may be in the middle of the event that caused this send.
-        asyncio.get_running_loop().call_soon(lambda: self._emit(Dropped(now_ns(), self._link, why)))
+        asyncio.get_running_loop().call_soon(self._emit, event)
 
     async def _converse(self, connected: Callable[[str], None]) -> None:
         session = await self._dialer.dial()
         heartbeat = Heartbeat(session, self._send_waiting)
+        connection = _Connection(session, heartbeat, deque(maxlen=_MAX_UNCONFIRMED))
         try:
             session.wire.on_read = heartbeat.read
-            session.hello()
-            self._connection = _Connection(session, heartbeat)
-            connected(str(self._dialer.endpoint))
+            self._connection = connection
+            connected(f"{self._dialer.endpoint}{session.remark}")
             self._send_waiting()
-            await self._listen(session, heartbeat)
+            await self._listen(connection)
         except asyncio.CancelledError:
             self._connection = None
             heartbeat.stop()
@@ -103,20 +148,25 @@ class MessageLink:
             self._connection = None
             heartbeat.stop()
             session.wire.abort()
+            for _, message in connection.unconfirmed:
+                self._report(message, "unconfirmed")
 
-    async def _listen(self, session: Session, heartbeat: Heartbeat) -> None:
+    async def _listen(self, connection: _Connection) -> None:
+        session, heartbeat, unconfirmed = connection
         while True:
             match await session.receive():
                 case bytes() as data:
                     self._emit(Received(now_ns(), self._link, data))
-                case Signal.PONG:
-                    heartbeat.answered()
+                case Pong(number):
+                    while unconfirmed and unconfirmed[0][0] <= number:
+                        self._report(unconfirmed.popleft()[1], "delivered")
+                    heartbeat.answered(number)
                 case Signal.OVERSIZED | Signal.RETAINED as discarded:
                     self._emit(Dropped(now_ns(), self._link, discarded.value))
             await asyncio.sleep(0)  # Reading buffered input never yields, so a flood would not.
 
 
-async def _take_leave(session: Session) -> None:
+async def _take_leave(session: MessageSession) -> None:
     """Give the peer a moment to close first, because our own close is a reset."""
     session.goodbye()
     with suppress(OSError, EOFError):

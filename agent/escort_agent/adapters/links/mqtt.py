@@ -5,14 +5,15 @@ and holds an inbound packet of up to 256 MiB whole. The tests use it at the brok
 """
 
 import asyncio
-import os
 from collections import deque
 
 from escort_agent.adapters.links import problems
+from escort_agent.adapters.links.broker import Broker
 from escort_agent.adapters.links.credentials import Credentials
-from escort_agent.adapters.links.wire import LinkError, Signal, Wire
+from escort_agent.adapters.links.wire import LinkError, Pong, Signal, Wire
 from escort_agent.config.link import LinkConfig
 from escort_agent.model.inbound import MAX_BYTES
+from escort_agent.model.moments import Monotonic
 
 KEEP_ALIVE_S = 3  # A broker sends the will after 1.5 times this long without a packet.
 ONLINE, OFFLINE = b"online", b"offline"
@@ -21,7 +22,7 @@ ONLINE, OFFLINE = b"online", b"offline"
 _CONNECT, _CONNACK, _PUBLISH, _SUBSCRIBE, _SUBACK = 0x10, 0x20, 0x30, 0x82, 0x90
 _PINGREQ, _PINGRESP, _DISCONNECT = 0xC0, 0xD0, 0xE0
 _RETAIN = 0x01
-_CLEAN_SESSION, _RETAINED_QOS_1_WILL, _PASSWORD, _USERNAME = 0x02, 0x2C, 0x40, 0x80
+_CLEAN_SESSION, _QOS_1_WILL, _RETAINED_WILL, _PASSWORD, _USERNAME = 0x02, 0x0C, 0x20, 0x40, 0x80
 _LEVEL = b"\x04"
 _PACKET_ID = b"\x00\x01"
 _QOS_0 = b"\x00"
@@ -40,6 +41,7 @@ class Mqtt:
         config: LinkConfig,
         equipment_id: str,
         trial: bool,
+        broker: Broker,
         wire: Wire,
         credentials: Credentials,
     ) -> None:
@@ -47,6 +49,10 @@ class Mqtt:
         self._config = config
         self._credentials = credentials
         self._trial = trial
+        self._broker, self._retains = broker, broker.retains
+        self.remark = "" if self._retains else " (the broker refuses retained messages)"
+        self._is_subscribed = False
+        self._pongs = 0
         self._equipment_id = equipment_id
         self._out, self._in, self._fleet, self._status = (
             config.topic(template, equipment_id).encode()
@@ -58,7 +64,7 @@ class Mqtt:
             )
         )
         # A broker may send the retained message of each topic ahead of its SUBACK.
-        self._early: deque[bytes | Signal] = deque(maxlen=2)
+        self._early: deque[bytes | Signal | Pong] = deque(maxlen=2)
 
     async def handshake(self) -> None:
         self._write(_CONNECT, self._connect_body())
@@ -70,34 +76,41 @@ class Mqtt:
         if code:
             refusal = _OTHER_REFUSALS.get(code, f"the broker refused with code {code}")
             raise LinkError(refusal.format(section=self._config.section))
-        await self._subscribe([self._in, self._fleet])
+        # The status goes first, so that the SUBACK also shows that the broker has accepted it.
+        self._mark(OFFLINE if self._trial else ONLINE)
+        topics = b"".join(_sized(topic) + _QOS_0 for topic in (self._in, self._fleet))
+        self._write(_SUBSCRIBE, _PACKET_ID + topics)
+        # A broker takes packets in order, so no answer to what is sent from here on is missed.
+        is_proven, self._broker.is_proven = self._broker.is_proven, False
+        while not (is_proven or self._is_subscribed):
+            if (item := await self._read_packet()) is not Signal.OTHER:
+                self._early.append(item)
+            await asyncio.sleep(0)
 
-    def hello(self) -> None:
-        self._mark(ONLINE)
+    def should_redial(self, error: BaseException | None) -> bool:
+        if isinstance(error, TimeoutError):
+            return False
+        redial = self._broker.should_redial(accepted=error is None)
+        self._broker.is_proven &= not redial
+        return redial
 
-    def send(self, data: bytes) -> None:
-        self._write(_PUBLISH, _sized(self._out) + data)
+    def send(self, data: bytes, expires_ns: Monotonic | None = None) -> bool:
+        return self._write(_PUBLISH, _sized(self._out) + data, expires_ns)
 
-    def ping(self) -> None:
+    def ping(self, number: int) -> None:
         self._write(_PINGREQ)
 
     def goodbye(self) -> None:
         self._mark(OFFLINE)
         self._write(_DISCONNECT)
 
-    async def receive(self) -> bytes | Signal:
-        if self._early:
-            return self._early.popleft()
-        return await self._read_body(*await self._read_header())
+    async def receive(self) -> bytes | Signal | Pong:
+        return self._early.popleft() if self._early else await self._read_packet()
 
     def _connect_body(self) -> bytes:
         client_id = self._config.expand(self._config.client_id, self._equipment_id)
-        flags, secret = _CLEAN_SESSION, self._credentials.secret
-        if self._trial:
-            fields = [f"{client_id}-trial-{os.getpid()}".encode()]
-        else:
-            flags |= _RETAINED_QOS_1_WILL
-            fields = [client_id.encode(), self._status, OFFLINE]
+        flags = _CLEAN_SESSION | _QOS_1_WILL | _RETAINED_WILL * self._retains
+        fields, secret = [client_id.encode(), self._status, OFFLINE], self._credentials.secret
         if self._config.username or secret:  # MQTT allows no password without a user name.
             flags |= _USERNAME
             fields.append((self._config.username or self._equipment_id).encode())
@@ -107,17 +120,13 @@ class Mqtt:
         header = _sized(b"MQTT") + _LEVEL + bytes([flags]) + KEEP_ALIVE_S.to_bytes(2)
         return header + b"".join(map(_sized, fields))
 
-    async def _subscribe(self, topics: list[bytes]) -> None:
-        self._write(_SUBSCRIBE, _PACKET_ID + b"".join(_sized(topic) + _QOS_0 for topic in topics))
-        suback = _SUBACK, len(_PACKET_ID) + len(topics)
-        while (header := await self._read_header()) != suback:
-            self._early.append(await self._read_body(*header))
-            await asyncio.sleep(0)
+    async def _read_suback(self) -> None:
         await self.wire.skip(len(_PACKET_ID))
-        for topic, code in zip(topics, await self.wire.read(len(topics)), strict=True):
+        for topic, code in zip((self._in, self._fleet), await self.wire.read(2), strict=True):
             if code == _SUBSCRIPTION_REFUSED:
-                mend = "Allow this vehicle to read it"
-                raise LinkError(f"the broker refused a subscription to {topic.decode()}. {mend}")
+                fix = "Allow this vehicle to read it"
+                raise LinkError(f"the broker refused a subscription to {topic.decode()}. {fix}")
+        self._is_subscribed = self._broker.is_proven = True
 
     async def _read_header(self) -> tuple[int, int]:
         """A packet's first byte, and the size of the rest."""
@@ -130,9 +139,14 @@ class Mqtt:
                 return first, size
         raise LinkError("the broker broke the MQTT protocol: a length of over four bytes")
 
-    async def _read_body(self, first: int, size: int) -> bytes | Signal:
+    async def _read_packet(self) -> bytes | Signal | Pong:
+        first, size = await self._read_header()
         if (first, size) == (_PINGRESP, 0):
-            return Signal.PONG
+            self._pongs += 1
+            return Pong(self._pongs)
+        if (first, size) == (_SUBACK, len(_PACKET_ID) + 2):
+            await self._read_suback()
+            return Signal.OTHER
         if first & ~_RETAIN != _PUBLISH:
             raise LinkError(f"the broker broke the MQTT protocol: packet {first:#04x}")
         topic_size = int.from_bytes(await self.wire.read(2))
@@ -150,15 +164,14 @@ class Mqtt:
         return message or Signal.OTHER  # An empty one only clears what was retained.
 
     def _mark(self, status: bytes) -> None:
-        if not self._trial:
-            self._write(_PUBLISH | _RETAIN, _sized(self._status) + status)
+        self._write(_PUBLISH | _RETAIN * self._retains, _sized(self._status) + status)
 
-    def _write(self, first: int, body: bytes = b"") -> None:
+    def _write(self, first: int, body: bytes = b"", expires_ns: Monotonic | None = None) -> bool:
         header, size = bytearray([first]), len(body)
         while size >= 0x80:
             header.append(size & 0x7F | 0x80)
             size >>= 7
-        self.wire.write(bytes([*header, size]) + body)
+        return self.wire.write(bytes([*header, size]) + body, expires_ns)
 
 
 def _sized(data: bytes) -> bytes:

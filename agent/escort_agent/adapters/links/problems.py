@@ -13,7 +13,6 @@ _WRONG_NAME, _WRONG_ADDRESS = 62, 64  # From OpenSSL's x509_vfy.h.
 
 
 class Stage(Enum):
-    NAME = auto()
     TCP = auto()
     TLS = auto()
     HANDSHAKE = auto()
@@ -82,8 +81,6 @@ def _check_cert(config: LinkConfig) -> str:
 
 def _silent(config: LinkConfig, stage: Stage) -> str:
     match stage:
-        case Stage.NAME:
-            return unresolved(config)
         case Stage.TCP:
             return f"no answer. Check the network, any firewall, and {config.section}.url"
         case Stage.CONNECTED:

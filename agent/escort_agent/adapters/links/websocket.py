@@ -13,9 +13,10 @@ from websockets.uri import parse_uri
 
 from escort_agent.adapters.links import problems
 from escort_agent.adapters.links.credentials import Credentials
-from escort_agent.adapters.links.wire import LinkError, Signal, Wire
+from escort_agent.adapters.links.wire import LinkError, Pong, Signal, Wire
 from escort_agent.config.link import LinkConfig
 from escort_agent.model.inbound import MAX_BYTES
+from escort_agent.model.moments import Monotonic
 
 # RFC 6455, section 5.2.
 _CONTROL_BIT, _MASK_BIT = 0x08, 0x80
@@ -27,6 +28,8 @@ _SILENT = logging.Logger("silent", logging.CRITICAL + 1)
 
 
 class WebSocket:
+    remark = ""
+
     def __init__(self, config: LinkConfig, wire: Wire, credentials: Credentials) -> None:
         self.wire = wire
         self._config = config
@@ -34,6 +37,8 @@ class WebSocket:
         self._protocol = ClientProtocol(parse_uri(config.url), max_size=None, logger=_SILENT)
         self._message = bytearray()
         self._message_size = 0
+        self._pings = 0
+        self._echoes_pings = False
 
     async def handshake(self) -> None:
         request = self._protocol.connect()
@@ -53,16 +58,18 @@ class WebSocket:
         if self._protocol.state is not State.OPEN:
             raise LinkError(problems.wrong_protocol(self._config))
 
-    def hello(self) -> None:
-        pass
+    def should_redial(self, error: BaseException | None) -> bool:
+        return False
 
-    def send(self, data: bytes) -> None:
-        if self._protocol.state is State.OPEN:
-            self._protocol.send_text(data)
-            self._flush()
+    def send(self, data: bytes, expires_ns: Monotonic | None = None) -> bool:
+        if self._protocol.state is not State.OPEN:
+            return False
+        self._protocol.send_text(data)
+        return self.wire.write(b"".join(self._protocol.data_to_send()), expires_ns)
 
-    def ping(self) -> None:
-        self._protocol.send_ping(b"")
+    def ping(self, number: int) -> None:
+        self._pings = number
+        self._protocol.send_ping(b"%d" % number)
         self._flush()
 
     def goodbye(self) -> None:
@@ -70,7 +77,7 @@ class WebSocket:
             self._protocol.send_close(CloseCode.GOING_AWAY)
             self._flush()
 
-    async def receive(self) -> bytes | Signal:
+    async def receive(self) -> bytes | Signal | Pong:
         self._protocol.receive_data(await self._read_frame())
         self._flush()
         if close := self._protocol.close_rcvd:
@@ -80,13 +87,20 @@ class WebSocket:
         (frame,) = self._protocol.events_received()
         assert isinstance(frame, Frame)
         if frame.opcode & _CONTROL_BIT:
-            return Signal.PONG if frame.opcode is Opcode.PONG else Signal.OTHER
+            return self._pong(bytes(frame.data)) if frame.opcode is Opcode.PONG else Signal.OTHER
         self._message += frame.data
         if not frame.fin:
             return Signal.OTHER
         message = Signal.OVERSIZED if self._message_size > MAX_BYTES else bytes(self._message)
         self._message, self._message_size = bytearray(), 0
         return message
+
+    def _pong(self, payload: bytes) -> Pong | Signal:
+        """RFC 6455 has a pong repeat its ping. It also allows pongs that answer nothing."""
+        if payload.isdigit() and 0 < int(payload) <= self._pings:
+            self._echoes_pings = True
+            return Pong(int(payload))
+        return Signal.OTHER if self._echoes_pings or payload else Pong(self._pings)
 
     async def _read_frame(self) -> bytes:
         """The library can only close on an oversized message, so it is shown empty frames."""

@@ -1,17 +1,25 @@
 """One TCP or TLS connection that never delivers late, and what a protocol on it must offer."""
 
 import asyncio
+import fcntl
 import socket
 import ssl
 import struct
+import termios
 from collections.abc import Callable
 from enum import Enum
-from typing import Protocol, Self
+from typing import NamedTuple, Protocol, Self
 
-# The kernel would resend a lost update for minutes. With this it gives up the connection instead.
+from escort_agent.adapters.base import now_ns
+from escort_agent.model.moments import Monotonic
+
+# The kernel would resend a lost update for minutes. With this it gives up the connection instead,
+# even while the agent is stalled and departure.py cannot act.
 UNACKNOWLEDGED_MS = 1000
 SEND_BUFFER_BYTES = 32 << 10
 _CHUNK_BYTES = 64 << 10
+# Of Linux's struct tcp_info: retrans, rtt, total_retrans, bytes_acked and notsent_bytes.
+_TCP_INFO = struct.Struct("=36xI28xI28xI16xQ16xI")
 
 
 class LinkError(OSError):
@@ -21,10 +29,26 @@ class LinkError(OSError):
 class Signal(Enum):
     """What a peer can send besides a message. A discarded message's value is its Dropped.why."""
 
-    PONG = "pong"
     OTHER = "other"
     OVERSIZED = "oversized"
     RETAINED = "retained"
+
+
+class Pong(NamedTuple):
+    """The peer has read everything up to this ping. Each connection numbers its pings from 1."""
+
+    number: int
+
+
+class Progress(NamedTuple):
+    """The kernel's account of a connection. The first three count bytes from its start."""
+
+    written: int
+    sent: int
+    acknowledged: int
+    resends: int
+    resends_in_flight: int
+    round_trip_ns: int
 
 
 async def connect(address: str, port: int) -> socket.socket:
@@ -48,6 +72,7 @@ class Wire:
     def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self._reader = reader
         self._writer = writer
+        self._socket = writer.get_extra_info("socket")
         self.on_read: Callable[[int], None] = lambda size: None
 
     @classmethod
@@ -57,32 +82,60 @@ class Wire:
 
     @property
     def is_open(self) -> bool:
-        return not self._writer.is_closing()
+        # Under TLS, the socket closes a turn of the loop before the writer knows.
+        return not self._writer.is_closing() and self._socket.fileno() >= 0
 
-    def write(self, data: bytes) -> None:
-        if self.is_open:
-            self._writer.write(data)
+    def write(self, data: bytes, expires_ns: Monotonic | None = None) -> bool:
+        """Whether it was written. The time is checked last, as a stall can come at any line."""
+        if not self.is_open or (expires_ns is not None and now_ns() >= expires_ns):
+            return False
+        self._writer.write(data)
+        return True
+
+    def progress(self) -> Progress:
+        """Only while it is open."""
+        info = self._tcp_info()
+        while True:  # until no acknowledgement has come between the two readings
+            (queued,) = struct.unpack("i", fcntl.ioctl(self._socket, termios.TIOCOUTQ, bytes(4)))
+            earlier, info = info, self._tcp_info()
+            in_flight, round_trip_us, resends, acknowledged, unsent = info
+            if acknowledged == earlier[3]:
+                written = acknowledged + queued
+                return Progress(
+                    written,
+                    written - unsent,
+                    acknowledged,
+                    resends,
+                    in_flight,
+                    round_trip_us * 1000,
+                )
+
+    def _tcp_info(self) -> tuple[int, ...]:
+        info = self._socket.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, _TCP_INFO.size)
+        return _TCP_INFO.unpack(info)
 
     async def read(self, size: int) -> bytes:
         data = bytearray()
         while len(data) < size:
-            data += await self._read_some(size - len(data))
+            data += await self.read_some(size - len(data))
         return bytes(data)
 
     async def skip(self, size: int) -> None:
         while size:
-            size -= len(await self._read_some(size))
+            size -= len(await self.read_some(size))
 
     async def read_through(self, end: bytes) -> bytes:
         """Raises asyncio.LimitOverrunError after 64 KiB."""
         return await self._reader.readuntil(end)
 
-    async def _read_some(self, most: int) -> bytes:
+    async def read_some(self, most: int) -> bytes:
         chunk = await self._reader.read(min(most, _CHUNK_BYTES))
         if not chunk:
             raise EOFError
         self.on_read(len(chunk))
         return chunk
+
+    _read_some = read_some
 
     def abort(self, why: LinkError | None = None) -> None:
         """Close at once. Whoever is reading gets `why`."""
@@ -92,20 +145,30 @@ class Wire:
 
 
 class Session(Protocol):
-    """WebSocket or MQTT on one wire. Failures are OSError or EOFError."""
+    """What the dialer needs of a protocol on one wire. Failures are OSError or EOFError."""
 
     wire: Wire
 
     async def handshake(self) -> None: ...
 
-    def hello(self) -> None:
-        """This connection is the one that will be used."""
+    def should_redial(self, error: BaseException | None) -> bool:
+        """Told how the chosen handshake ended. True to drop it, and at once try another way."""
+        return False
 
-    def send(self, data: bytes) -> None: ...
 
-    def ping(self) -> None: ...
+class MessageSession(Session, Protocol):
+    """WebSocket or MQTT."""
 
-    async def receive(self) -> bytes | Signal:
+    @property
+    def remark(self) -> str:
+        """What an installer should know about this connection, to go after its address."""
+
+    def send(self, data: bytes, expires_ns: Monotonic | None = None) -> bool:
+        """Whether it was written."""
+
+    def ping(self, number: int) -> None: ...
+
+    async def receive(self) -> bytes | Signal | Pong:
         """Read one frame or packet, holding no more than the largest message allowed."""
 
     def goodbye(self) -> None:

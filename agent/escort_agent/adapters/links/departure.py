@@ -1,0 +1,61 @@
+"""Keeps the kernel from sending a sample after it has expired.
+
+TCP resends what was lost, and nothing can be taken out of its queue. So if a sample is still
+unacknowledged when the kernel could next send it late, the connection is reset.
+"""
+
+import asyncio
+
+from escort_agent.adapters.base import now_ns
+from escort_agent.adapters.links.wire import LinkError, Wire
+from escort_agent.model.moments import Monotonic
+from escort_agent.model.units import MILLISECOND, SECOND
+
+_POLL_NS = 20 * MILLISECOND
+# Over a delayed acknowledgement's 40 ms, and under the 100 ms by which the next packet follows.
+# Linux learns of a loss no sooner than it hears of that next packet.
+_SLACK_NS = 70 * MILLISECOND
+_PROBLEM = "an update went unacknowledged until it was too old. The network is down or loses data"
+
+
+class Departure:
+    """Watches the sample that was just written, until the peer's kernel has it.
+
+    `first_byte` is how much had been written before it.
+    """
+
+    def __init__(self, wire: Wire, first_byte: int, expires_ns: Monotonic) -> None:
+        self._wire, self._expires_ns = wire, expires_ns
+        self._looked_ns = self._left_ns = now_ns()
+        self._seen = wire.progress()
+        self._first_byte, self._end = first_byte, self._seen.written
+        self._look_again(self._seen.round_trip_ns + _SLACK_NS)
+
+    def _look(self) -> None:
+        if not self._wire.is_open:
+            return
+        now, progress = now_ns(), self._wire.progress()
+        if progress.acknowledged >= self._end:
+            return
+        was_unsent = self._seen.sent < self._end
+        # The kernel resends from the first gap, so only then is it known to have resent this one.
+        was_resent = (
+            progress.resends > self._seen.resends
+            and progress.resends_in_flight
+            and progress.acknowledged >= self._first_byte
+        )
+        if was_unsent or was_resent:
+            self._left_ns = self._looked_ns
+        self._seen, self._looked_ns = progress, now
+        limit_ns = self._expires_ns
+        if progress.sent >= self._end and self._left_ns < limit_ns:
+            limit_ns = max(limit_ns, self._left_ns + progress.round_trip_ns + _SLACK_NS)
+        if now >= limit_ns:
+            self._wire.abort(LinkError(_PROBLEM))
+        else:
+            self._look_again(min(_POLL_NS, limit_ns - now))
+
+    def _look_again(self, delay_ns: int) -> None:
+        if self._seen.sent < self._end:
+            delay_ns = min(delay_ns, _POLL_NS)
+        asyncio.get_running_loop().call_later(delay_ns / SECOND, self._look)

@@ -2,7 +2,7 @@
 
 import asyncio
 import signal
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from paho.mqtt.client import Client, MQTTMessage
@@ -19,8 +19,9 @@ class MqttPeer:
         port: int,
         connected: Callable[[], None],
         received: Callable[[bytes], None],
+        broker_settings: Sequence[str] = (),
     ) -> None:
-        self._broker = Mosquitto(folder, port)
+        self._broker = Mosquitto(folder, port, settings=broker_settings)
         self.url = self._broker.url
         self._connected, self._received = connected, received
         self._client: Client | None = None

@@ -7,10 +7,11 @@ import sys
 from collections.abc import Callable, Coroutine
 from pathlib import Path
 
-from benchmarks import fleet, latency, load, replay, soak
+from benchmarks import fleet, freshness, latency, load, replay, soak
 from benchmarks.common import Row
 
 MEASURES: dict[str, Callable[[], Coroutine[None, None, list[Row]]]] = {
+    "freshness": freshness.measure,
     "latency": latency.measure,
     "intervals": load.intervals,
     "resources": load.resources,

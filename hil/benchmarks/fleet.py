@@ -23,7 +23,7 @@ from escort_hil.world import Trace
 _WARM_UP_S = 15
 
 
-async def _start_agent(
+async def start_agent(
     folder: Path, peers: dict[str, object], clock: Clock, stack: AsyncExitStack
 ) -> tuple[Pty, Address]:
     folder.mkdir()
@@ -66,7 +66,7 @@ async def measure(agents: int = 50, seconds: int = 60) -> list[Row]:
             "time": {"servers": [text(ntp.address)]},
             "fms": {"url": fms.url},
         }
-        fleet = [await _start_agent(folder / str(n), peers, clock, stack) for n in range(agents)]
+        fleet = [await start_agent(folder / str(n), peers, clock, stack) for n in range(agents)]
         prometheus = stack.enter_context(Prometheus(folder, [text(http) for _, http in fleet]))
         epochs = list(islice(world.serial(), 10 * end_s))
         clock.start(0)

@@ -32,6 +32,7 @@ from escort_agent.model.units import SECOND, ns
 from escort_agent.model.vehicle_state import VehicleState
 
 _IDLE_SAVE_EVERY_S = 5
+_STALL_NS = SECOND // 4  # Far more than a timer is late on a busy computer.
 
 
 class Core:
@@ -61,12 +62,18 @@ class Core:
             if event.at_ns < self.wake_ns:
                 return
         self._advance(event.at_ns)
+        memory.cadence.drop_expired(context.now_ns)
+        stalled = memory.timekeeper and context.now_ns - self.wake_ns > _STALL_NS
+        if stalled:
+            memory.ledger.on_withheld(self._reason() or Reason.STALLED, context)
         if isinstance(event, Received) and event.link == "gnss":
             epochs = memory.assembler.feed(event.data, event.at_ns)
             for epoch in epochs:
                 epoch.anchor &= epoch is epochs[-1]  # after a stall, lock to the newest
                 yield from self._on_live_epoch(epoch)
         elif not isinstance(event, Tick | CanFrame):
+            if stalled:  # so that no answer to this event holds a position that has expired
+                yield from self._run_timers()
             self._on_other(event)
         yield from self._finish()
 
@@ -142,6 +149,7 @@ class Core:
             memory.links.on_change(event, context)
         elif isinstance(event, Dropped):
             context.drop(event.link, event.why, event.count)
+        memory.ledger.on_event(event, context)
         for part in self._parts:
             part.on_event(event, context)
 
@@ -179,6 +187,9 @@ class Core:
             if had_state and context.state is None:
                 self._on_position_lost()
             return
+        assert context.time is not None
+        if not memory.cadence.admit(context.time - state.time, context.now_ns):
+            return
         memory.lifecycle.before_update(state, context)
         if memory.v2x:
             memory.v2x.before_update(context)
@@ -206,9 +217,10 @@ class Core:
         """Send the 1 Hz sample. `unseen` is a new state that the parts get once it has left."""
         memory, context = self.memory, self.context
         sample, update = memory.cadence.take(context.now_ns), None
-        for escort_id in memory.lifecycle.streaming_ids():
+        timestamp, expires_ns = context.leaps.format(sample.time), memory.cadence.expires_ns
+        for escort_id in (streams := list(memory.lifecycle.streaming_ids())):
             update = position_update(memory.config.equipment_id, escort_id, sample, context)
-            yield Send("fms", update, stream=escort_id)
+            yield Send("fms", update, escort_id, timestamp=timestamp, expires_ns=expires_ns)
             memory.links.count_sent("fms")
         if unseen:
             self._show_channels(unseen)
@@ -216,7 +228,7 @@ class Core:
             memory.v2x.on_update(update, sample, context)
         memory.ledger.on_sample(sample)
         if update and "fms" in context.links_up:
-            memory.ledger.on_sent(sample, context)
+            memory.ledger.on_sent(sample, timestamp, streams, context)
         if memory.timekeeper and (update or sample.time // SECOND % _IDLE_SAVE_EVERY_S == 0):
             memory.raise_floor(sample.time)
 
@@ -237,7 +249,7 @@ class Core:
         if context.is_due(memory.assembler.deadline_ns):
             for epoch in memory.assembler.flush():
                 yield from self._on_live_epoch(epoch)
-        if context.is_due(memory.positioning.wake_ns()):
+        while context.is_due(memory.positioning.wake_ns()):
             had_state = context.state is not None
             yield from self._publish(memory.positioning.on_tick(context), True, had_state)
         if context.is_due(memory.cadence.wake_ns):
@@ -276,7 +288,7 @@ class Core:
             return Reason.NO_ESCORT
         if "fms" not in self.context.links_up:
             return Reason.FMS_DOWN
-        return Reason.SETTLING if self.memory.cadence.slot is None else None
+        return Reason.SETTLING if self.memory.cadence.slot is None else self.memory.ledger.trouble
 
     def _note_verdict(self, status: Status) -> None:
         self.memory.verdict_log.review(status, self.memory.config.escort.max_error_m, self.context)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from escort_agent.config.schema import Config
 from escort_agent.doctor.finding import Finding
+from escort_agent.doctor.links import link_finding, untried
 from escort_agent.doctor.receiver import correction_findings, stream_findings
 from escort_agent.doctor.trial import Evidence
 from escort_agent.gnss.diagnosis import why_no_epochs
@@ -72,7 +73,8 @@ def findings(config: Config, evidence: Evidence, now_unix_s: float) -> Iterator[
         elif name == "ntrip":
             yield from correction_findings(status)
         elif name != "gnss":
-            yield Finding("ok" if link.up else "FAIL", name, link.detail or "no answer")
+            yield link_finding(name, evidence)
+    yield from untried(config, status)
 
 
 def _receiver(evidence: Evidence) -> Iterator[Finding]:

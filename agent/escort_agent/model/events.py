@@ -46,6 +46,21 @@ class LinkChanged(_Event, frozen=True):
     link: Link
     up: bool
     detail: str = ""
+    reports_delivery: bool = False
+    """A Delivery follows for each update. Without that, an update counts once it is handed over."""
+
+
+Outcome: TypeAlias = Literal["delivered", "unconfirmed", "link_down", "link_slow", "stalled"]
+"""Acknowledged; written, but never acknowledged; or thrown away unsent, for one of three causes."""
+
+
+class Delivery(_Event, frozen=True):
+    """What became of one update, which `stream` and `timestamp` name as its Send did."""
+
+    link: Link
+    stream: str
+    timestamp: str
+    outcome: Outcome
 
 
 class Dropped(_Event, frozen=True):
@@ -104,6 +119,7 @@ Event: TypeAlias = (
     | Received
     | CanFrame
     | LinkChanged
+    | Delivery
     | Dropped
     | HostClock
     | StartEscort
@@ -125,6 +141,10 @@ class Send(_Action, frozen=True):
     """Names a stream of samples, of which only the newest is worth sending; None for a request."""
     peer: str | None = None
     """One addressee, written as Received.peer is; None for the link's usual ones."""
+    timestamp: str | None = None
+    """An update's Timestamp, by which the link reports what became of it."""
+    expires_ns: Monotonic | None = None
+    """From then on it must not leave."""
 
 
 class SendCan(_Action, frozen=True):

@@ -53,6 +53,10 @@ class LinkStatus(Struct):
     losses: int = 0
     sent: int = 0
     """Messages handed to the link while it was up."""
+    since_ns: Monotonic = LONG_AGO
+    """When `up` or `detail` last changed."""
+    settings: str = ""
+    """A digest of its section of the configuration, for a link to a peer on the network."""
 
 
 class GnssStatus(Struct, kw_only=True):

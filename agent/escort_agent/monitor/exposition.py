@@ -47,9 +47,9 @@ class Exposition:
 
     def observe(self, status: Status) -> None:
         """Count the newest update in the histograms, unless it is there already."""
-        if status.updates_sent == self._updates_observed:
+        if (handed := status.links["fms"].sent) == self._updates_observed:
             return
-        self._updates_observed = status.updates_sent
+        self._updates_observed = handed
         if status.last_interval_s is not None:
             self._interval.observe(status.last_interval_s)
         if status.last_sample_age_s is not None:

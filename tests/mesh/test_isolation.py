@@ -12,6 +12,8 @@ from support.ams import command
 from support.simulated import SimulatedRun, make_scenario
 
 ON = {"mesh": {}, "mpai": {}}
+# It reaches the escort's road with the escort, 240 m on.
+CROSSING = {"latitude_deg": -23.361667, "longitude_deg": 119.737347, "heading_deg": 0}
 
 
 def drive(agent, rate_hz):
@@ -22,7 +24,7 @@ def drive(agent, rate_hz):
             receiver={"rate_hz": rate_hz},
             faults=[{"kind": "no_fix", "at": 12, "until": 14}],
             agent=agent | {"v2x": {"station_id": None, "rotate_seconds": 5}},
-            others={"truck": {"agent": {"mesh": {"vehicle_type": "HV"}}}},
+            others={"truck": {"route": CROSSING, "agent": {"mesh": {"vehicle_type": "HV"}}}},
         )
     )
     run.until(5.03)
@@ -59,5 +61,6 @@ print(json.dumps(sorted(sys.modules)))
 """
     output = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout
     prefixes = "escort_agent.mesh.", "escort_agent.mpai.", "escort_agent.adapters.mesh"
+    prefixes += ("escort_agent.v2x.stations",)
     loaded = [name for name in json.loads(output) if name.startswith(prefixes)]
     assert loaded == []

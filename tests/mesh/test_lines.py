@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from escort_agent.mesh.conflict import Snake
 from escort_agent.mesh.lines import Line, Plane
+from escort_agent.mesh.shapes import beside, overlap, thinned
 
 places = st.builds(complex, st.integers(-100, 100), st.integers(-100, 100))
 
@@ -21,20 +21,26 @@ def test_nearest_agrees_with_a_walk_along_the_line(corners, place, a, b):
     assert distance_m <= walked_m + 1e-6
 
 
-@given(places, places, places, places)
-def test_meeting_agrees_with_the_closest_approach(a, a_velocity, b, b_velocity):
-    a_velocity, b_velocity = a_velocity / 10, b_velocity / 10
-    first, second = (
-        Snake(Line([start, start + velocity * 15]), 0, 0, abs(velocity), 0)
-        for start, velocity in ((a, a_velocity), (b, b_velocity))
-    )
-    closest_m = min(abs(a - b + (a_velocity - b_velocity) * n / 100) for n in range(1501))
-    meets = first.meets(second, 10, 15)
-    assert meets == second.meets(first, 10, 15)
-    if closest_m > 10.1:
-        assert not meets
-    elif closest_m < 9.3 and (a_velocity or b_velocity):
-        assert meets
+@given(st.lists(places, min_size=1, max_size=4), st.lists(places, min_size=1, max_size=4))
+def test_overlap_agrees_with_a_walk_along_the_path(corners, others):
+    path, other = Line(corners), Line(others)
+    span = overlap(path.places, other.places, 20)
+    for arc_m in (path.length_m * n / 60 for n in range(61)):
+        if other.nearest(path.at(arc_m), 19.99):
+            assert span[0] - 1e-6 <= arc_m <= span[1] + 1e-6
+    assert all(other.nearest(path.at(arc_m), 20.01) for arc_m in span or ())
+
+
+def test_thinning_keeps_the_corners_and_prefers_the_near_ones():
+    corners = [0, 20, 20 + 20j, 200 + 20j, 200 + 40j, 220 + 40j]
+    line = Line(corners)
+    dense = [line.at(arc_m) for arc_m in range(0, 261, 2)]
+    assert thinned(dense, 12) == corners
+    assert thinned(dense, 4) == [*corners[:3], corners[-1]]
+
+
+def test_a_lane_stays_on_its_side_around_a_corner():
+    assert beside([0, 50, 50 + 50j], 4) == [4j, 46 + 4j, 46 + 50j]
 
 
 def test_a_plane_spans_the_antimeridian():

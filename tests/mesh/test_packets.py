@@ -95,6 +95,35 @@ def test_a_packet_without_our_extensions_is_understood(alone):
     assert (node.status.advice, node.status.neighbours[0].vehicle_type) == ("give_way", "GR")
 
 
+@pytest.mark.parametrize("spaced", [False, True])
+def test_a_packet_with_only_the_specifications_fields_is_accepted(alone, spaced):
+    node, network = alone
+    packet = network.awareness(40, 0)
+    del packet["Type"]
+    for name in "Location Isotropic Uncertainty", "Vehicle Type", "Priority Interaction List":
+        packet[name if spaced else name.replace(" ", "")] = packet.pop(name.replace(" ", ""))
+    node.receive(packet)
+    assert (node.drops, node.status.neighbours[0].why) == ({}, "it is standing in the way")
+
+
+@pytest.mark.parametrize(
+    ("label", "drops"),
+    [
+        ("2026-03-02T04:10:01+00:00", {}),
+        ("2026-03-02T12:10:00.5+08:00", {}),
+        ("2026-03-01T23:40:00.000-0430", {}),
+        ("2026-03-02T04:10:01+08:00", {"stale": 1}),
+        ("2026-03-02T04:10:01", {"malformed": 1}),
+        ("0001-01-01T00:00:00+08:00", {"malformed": 1}),
+        ("2026-03-02T04:10:01+99:00", {"malformed": 1}),
+    ],
+)
+def test_a_time_may_have_an_offset(alone, label, drops):
+    node, network = alone
+    node.receive(network.awareness(500, 0, TimeStamp=label))
+    assert (node.drops, len(node.status.neighbours)) == (drops, 0 if drops else 1)
+
+
 @pytest.mark.parametrize(
     ("changes", "why"),
     [
@@ -213,6 +242,7 @@ speeds = st.floats(-200, 200)
             "RoutePlan": st.just("route_x") | st.lists(points, min_size=1, max_size=5),
             "Velocity": st.tuples(speeds, speeds, speeds),
             "Tail": st.lists(points, max_size=4),
+            "Path": st.lists(points, max_size=3),
             "LocationIsotropicUncertainty": st.floats(0, 1e6),
         }
     ),

@@ -63,7 +63,47 @@ def test_without_an_answer_the_winner_gives_way_too():
     assert (a.advice(b), b.advice(a), b.about(a).why) == ("give_way", "give_way", "no answer")
     network.carries = lambda sender, receiver, data: True
     network.run(1)
+    assert b.advice(a) == "give_way"  # It is shown for 3 s at least.
+    network.run(2)
     assert b.advice(a) == "proceed"
+
+
+def test_a_convoy_on_a_junction_is_not_stopped_there_by_a_missing_answer():
+    convoy, truck = Node(1, 20, 0, 90, 3), Node(2, 0, -120, 0, 10)
+    convoy.context.zone = Zone(150, 8)
+    network = Network(convoy, truck)
+    network.carries = lambda sender, receiver, data: b'"Poll' not in data
+    network.run(4)
+    assert (convoy.status.advice, truck.status.advice) == ("clear", "give_way")
+    assert convoy.about(truck).why == "you are on its path, so clear it (no answer)"
+
+
+def test_advice_is_never_clear_without_a_position_or_just_after():
+    node = Node(1, 0, 0, 90, 5)
+    assert (node.status.advice, node.status.why) == ("give_way", "own position unknown")
+    network = Network(node)
+    assert [network.run(s) and node.status.advice for s in (1.1, 0.1)] == ["give_way", "clear"]
+    node.has_fix = False
+    network.run(0.1)
+    assert node.status.advice == "give_way"
+    node.has_fix = True
+    assert [network.run(s) and node.status.advice for s in (3, 0.1)] == ["give_way", "clear"]
+
+
+def test_lanes_of_a_route_stay_apart_around_its_corner(tmp_path):
+    routes = {"routes_file": write_routes(tmp_path / "r.json", bend=[(-200, 0), (0, 0), (0, 200)])}
+    for east_m, advice in (4, "clear"), (-4, "give_way"):
+        a, b = Node(1, -80, 4, 90, 10, **routes), Node(2, east_m, 80, 180, 10, **routes)
+        Network(a, b).run(3)
+        assert (a.advice(b), b.advice(a)) == (advice, advice)
+
+
+def test_a_driver_who_parks_instead_of_going_first_loses_the_turn():
+    a, b = crossing()
+    network = Network(a, b).run(8)
+    a.speed_mps = b.speed_mps = 0
+    network.run(5)
+    assert (a.advice(b), a.about(b).why) == ("proceed", "you go first: it is held up")
 
 
 @pytest.mark.parametrize("rules", [(["LV"], ["HV"]), (["HV"], ["LV"])])
@@ -99,9 +139,9 @@ def test_parked_neighbours_are_no_conflict():
 
 @pytest.mark.parametrize(("sigmas", "listed"), [((0.1, 0.1), []), ((3, 0.1), []), ((3, 3), [2])])
 def test_both_uncertainties_widen_the_conflict(sigmas, listed):
-    a, b = Node(1, -100, 0, 90, 10), Node(2, 100, 20, 270, 10)
+    a, b = Node(1, -100, 0, 90, 10), Node(2, 100, 12, 270, 10)
     a.changes, b.changes = ({"sigma_north_m": sigma} for sigma in sigmas)
-    Network(a, b).run(3)
+    Network(a, b).run(5)
     assert a.packet["PriorityInteractionList"] == listed
 
 
@@ -136,8 +176,10 @@ def test_a_neighbour_that_falls_silent_on_a_collision_course_is_not_forgotten():
     a, b = crossing()
     network = Network(a, b).run(8)
     network.nodes.remove(a)
-    network.run(11)
+    network.run(5)
     assert (b.advice(a), b.about(a).why) == ("give_way", "no answer")
+    network.run(6)
+    assert b.advice(a) == "give_way"
     network.run(5)
     assert b.status.neighbours == []
     assert b.part.wake_ns() is None

@@ -32,7 +32,10 @@ class MeshConfig(Section, frozen=True):
         tuple[str, ...], key('who goes first, in order: "escorting", "loaded" or vehicle types')
     ] = ("PL", "escorting", "loaded", "HV")
     horizon_seconds: Annotated[float, key("how far ahead conflicts are looked for", 1, 30)] = 15.0
-    clearance_m: Annotated[float, key("the least gap that is no conflict", 1, 200)] = 10.0
+    clearance_m: Annotated[float, key("the gap to leave ahead, and around a person", 1, 200)] = 10.0
+    passing_clearance_m: Annotated[
+        float, key("the least gap, side to side, at which two vehicles pass", 0, 200)
+    ] = 1.0
     expiry_seconds: Annotated[float, key("how long a silent neighbour is kept", 2, 60)] = 5.0
     max_neighbours: Annotated[int, key("the size of the neighbour table", 1, MAX_NEIGHBOURS)] = 64
     routes_file: Annotated[str, path_key("the site's routes, as GeoJSON lines")] | None = None

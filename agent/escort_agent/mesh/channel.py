@@ -3,13 +3,13 @@
 import hashlib
 from typing import Any
 
-from msgspec.structs import asdict
+from msgspec.structs import asdict, replace
 
 from escort_agent.config.mesh import MeshConfig
 from escort_agent.config.schema import Config
 from escort_agent.mesh.gossip import Gossip
 from escort_agent.mesh.messages import LocationAwareness, Poll, PollReply, RouteUpdate
-from escort_agent.mesh.neighbour import Neighbour, precedence
+from escort_agent.mesh.neighbour import SHOWN_NS, Neighbour
 from escort_agent.mesh.own import Own
 from escort_agent.mesh.routes import RouteMap
 from escort_agent.mesh.table import Table
@@ -17,7 +17,7 @@ from escort_agent.mesh.wire import Wire
 from escort_agent.model.context import Context, Part
 from escort_agent.model.events import Event, Received, Send
 from escort_agent.model.mesh_status import Advice, MeshStatus, NeighbourStatus
-from escort_agent.model.moments import Instant, Monotonic
+from escort_agent.model.moments import LONG_AGO, Instant, Monotonic
 from escort_agent.model.status import Status
 from escort_agent.model.units import MILLISECOND
 from escort_agent.model.vehicle_state import VehicleState
@@ -25,6 +25,11 @@ from escort_agent.model.vehicle_state import VehicleState
 # A second, less a little for receivers whose epochs are not exactly regular.
 _BROADCAST_NS = 980 * MILLISECOND
 _TICK_NS = 100 * MILLISECOND
+# Packets that come closer together than this say nothing new about a conflict.
+_REVIEW_GAP_NS = 200 * MILLISECOND
+# A vehicle that has just started has not yet heard the neighbours, who speak once a second.
+_LISTEN_NS = 1100 * MILLISECOND
+_NO_POSITION = "own position unknown"
 _URGENCY: dict[Advice, int] = {"give_way": 0, "proceed": 1, "clear": 2}
 
 
@@ -41,6 +46,9 @@ class Mesh(Part):
     broadcast_time: Instant = Instant(0)
     tick_ns: Monotonic | None = None
     advised: Advice = "clear"
+    placed: bool = False
+    """There has been a position since the last time that there was none."""
+    unsure_until_ns: Monotonic = LONG_AGO
 
     @classmethod
     def start(cls, config: Config, routes: RouteMap, key: bytes | None) -> "Mesh":
@@ -52,7 +60,10 @@ class Mesh(Part):
         return cls(mesh, wire, routes, own, Table(mesh, routes), Gossip(mesh, routes, wire))
 
     def on_state(self, state: VehicleState, context: Context) -> None:
-        self.own.add(state)
+        if not self.placed:
+            self.placed = True
+            self.unsure_until_ns = context.now_ns + (SHOWN_NS if self.latest else _LISTEN_NS)
+        self.own.add(state, any(context.now_ns < n.hold_until_ns for n in self.table))
         if state.time - self.broadcast_time >= _BROADCAST_NS and (own := self._packet(context)):
             self.broadcast_time = state.time
             self._send(LocationAwareness, own, None, context)
@@ -78,18 +89,25 @@ class Mesh(Part):
         return self.tick_ns
 
     def on_tick(self, context: Context) -> None:
-        self.table.expire(context.now_ns)
-        for neighbour in self.table.due(context.now_ns):
-            self._negotiate(neighbour, None, context)
+        now_ns = context.now_ns
+        self.placed &= context.state is not None
+        self.table.expire(now_ns)
+        if own := self._packet(context) if self.table else None:
+            for neighbour in self.table.due(now_ns):
+                self.table.review(neighbour, self._completed(own), self.own.pace_mps, context)
+            for neighbour in self.table:
+                self._follow_up(neighbour, own, context)
         self.tick_ns = context.now_ns + _TICK_NS if self.table else None
         self._log_advice(context)
 
     def report(self, status: Status, context: Context) -> None:
-        neighbours = self._advice(context)
+        neighbours = self._rows(context)
+        advice, why = self._overall(neighbours, context)
         plan = self.latest.route_plan if self.latest else "static"
         routes = self.routes.by_name.values()
         status.mesh = MeshStatus(
-            advice=neighbours[0].advice if neighbours else "clear",
+            advice=advice,
+            why=why,
             neighbours=neighbours,
             route_plan=plan if isinstance(plan, str) else "waypoints",
             routes=sorted(route.id for route in routes if route.road),
@@ -106,25 +124,43 @@ class Mesh(Part):
             self.latest_time = context.state.time
         return self.latest
 
-    def _negotiate(
-        self, neighbour: Neighbour, heard: LocationAwareness | None, context: Context
-    ) -> None:
-        own = self._packet(context)
+    def _completed(self, own: LocationAwareness) -> LocationAwareness:
+        """The packet with what it says of the neighbours, which changes between states."""
+        return replace(
+            own,
+            priority_interaction_list=self.table.interaction_list(),
+            gives_way_to=self.table.giving_way_to(),
+            held=own.held or any(neighbour.role == "blocked" for neighbour in self.table),
+        )
+
+    def _negotiate(self, neighbour: Neighbour, heard: LocationAwareness, context: Context) -> None:
+        own, now_ns = self._packet(context), context.now_ns
         if own is None:
             return
-        self.table.review(neighbour, own, context)
-        to, address, now_ns = neighbour.packet.transmitter_id, neighbour.address, context.now_ns
+        surprised = neighbour.lists_us and not neighbour.conflict and isinstance(heard, Poll)
+        if surprised or not 0 <= now_ns - neighbour.reviewed_ns < _REVIEW_GAP_NS:
+            self.table.review(neighbour, self._completed(own), self.own.pace_mps, context)
         if isinstance(heard, PollReply):
             neighbour.on_reply(heard)
         elif isinstance(heard, Poll):
-            first, _ = precedence(own, neighbour.packet, self.config.right_of_way)
-            gives_way = not first and (neighbour.listed or neighbour.lists_us)
+            gives_way = neighbour.goes_first and own.transmitter_id not in (
+                heard.gives_way_to or ()
+            )
             if gives_way:
                 neighbour.promise(now_ns)
-            answer = {"to": to, "in_reply_to": heard.message_id, "gives_way": gives_way}
-            self._send(PollReply, own, address, context, **answer)
-        if neighbour.poll_due(now_ns):
-            neighbour.polled(self._send(Poll, own, address, context, to=to), now_ns)
+            answer = {"in_reply_to": heard.message_id, "gives_way": gives_way}
+            self._send(
+                PollReply, own, neighbour.address, context, to=heard.transmitter_id, **answer
+            )
+        self._follow_up(neighbour, own, context)
+
+    def _follow_up(self, neighbour: Neighbour, own: LocationAwareness, context: Context) -> None:
+        if neighbour.poll_due(context.now_ns):
+            id_ = self._send(
+                Poll, own, neighbour.address, context, to=neighbour.packet.transmitter_id
+            )
+            neighbour.polled(id_, context.now_ns)
+        neighbour.settle(context.now_ns)
 
     def _send(
         self,
@@ -135,34 +171,43 @@ class Mesh(Part):
         **extra: Any,
     ) -> str:
         id_ = self.wire.new_id(context)
-        fresh = {"message_id": id_, "priority_interaction_list": self.table.interaction_list()}
-        message = kind(**asdict(own) | fresh | extra)
+        message = kind(**asdict(self._completed(own)) | {"message_id": id_} | extra)
         context.emit(Send("mesh", self.wire.write(message), peer=address))
         return id_
 
-    def _advice(self, context: Context) -> list[NeighbourStatus]:
-        own, rows = self.latest if context.state else None, []
-        for neighbour in sorted(self.table, key=lambda n: n.distance_m):
+    def _rows(self, context: Context) -> list[NeighbourStatus]:
+        rows = []
+        for neighbour in self.table:
             packet = neighbour.packet
-            advice, why = neighbour.advice(own, self.config.right_of_way, context.now_ns)
-            rows.append(
-                NeighbourStatus(
-                    transmitter_id=str(packet.transmitter_id),
-                    vehicle_type=packet.vehicle_type,
-                    latitude_deg=packet.location[0],
-                    longitude_deg=packet.location[1],
-                    advice=advice,
-                    why=why,
-                    map_outdated=self.gossip.is_behind(packet),
-                )
+            advice, why = neighbour.advice(context.now_ns)
+            row = NeighbourStatus(
+                transmitter_id=str(packet.transmitter_id),
+                vehicle_type=packet.vehicle_type,
+                latitude_deg=packet.location[0],
+                longitude_deg=packet.location[1],
+                advice=advice if context.state else "give_way",
+                why=why if context.state else _NO_POSITION,
+                map_outdated=self.gossip.is_behind(packet),
             )
-        return sorted(rows, key=lambda row: _URGENCY[row.advice])
+            rows.append(((_URGENCY[row.advice], not row.why, neighbour.distance_m), row))
+        return [row for _, row in sorted(rows, key=lambda pair: pair[0])]
+
+    def _overall(self, rows: list[NeighbourStatus], context: Context) -> tuple[Advice, str]:
+        """The advice, and its cause if that is no neighbour."""
+        if context.state is None:
+            return "give_way", _NO_POSITION
+        advice = rows[0].advice if rows else "clear"
+        if advice != "give_way" and context.now_ns < self.unsure_until_ns:
+            return "give_way", "own position only just found"
+        if advice == "proceed" and any(row.why for row in rows if row.advice == "clear"):
+            return "clear", ""  # One of the others has made no promise.
+        return advice, ""
 
     def _log_advice(self, context: Context) -> None:
-        top = next(iter(self._advice(context)), None)
-        advice = top.advice if top else "clear"
+        rows = self._rows(context)
+        advice, why = self._overall(rows, context)
         if advice != self.advised:
-            self.advised, text = advice, advice.replace("_", " ")
-            if top and top.why:
-                text += f" ({top.vehicle_type} {top.transmitter_id}, {top.why})"
-            context.note("info", "mesh advice", text)
+            if not why and rows and rows[0].why:
+                why = f"{rows[0].vehicle_type} {rows[0].transmitter_id}, {rows[0].why}"
+            self.advised = advice
+            context.note("info", "mesh advice", advice.replace("_", " ") + (why and f" ({why})"))

@@ -1,90 +1,263 @@
-"""Whether two vehicles will come too close.
+"""Whether two vehicles need the same ground, and which of them must wait.
 
-Each is a snake: a head that runs along a predicted line, and a body that covers the ground behind
-it. Bodies only go where their heads went, so any contact begins with one of the heads.
+Each vehicle's ground is its body and its path. Where the two grounds overlap, one goes first and
+the other stops short of the overlap. The order depends only on the two packets, so both vehicles
+find the same one. The first of these that tells them apart decides:
+
+1. A vehicle whose body is on the other's path goes first. If both are, neither does.
+2. A vehicle that can no longer stop goes first.
+3. A vehicle that is parked, or stuck behind another, goes last.
+4. The site's rules, then priority, then id.
+
+Rule 3 prevents a ring of vehicles that wait for each other: one that is free to move waits only
+for another of higher rank that is free too, so the highest of them always goes.
 """
 
+import math
+from collections.abc import Sequence
+from typing import Literal, TypeAlias
+
 from msgspec import Struct
-from msgspec.structs import replace
 
-from escort_agent.mesh.lines import Line, Plane, Road
+from escort_agent.config.mesh import MeshConfig
 from escort_agent.mesh.messages import LocationAwareness
-from escort_agent.mesh.routes import RouteMap
+from escort_agent.mesh.motion import Motion
+from escort_agent.mesh.shapes import Span, dot, overlap
 
-_PIECES_AHEAD = 16
-# Bounds the work. At a closing speed of 30 m/s it can miss only the outer 0.7 m of a 10 m gap.
-_SHORTEST_STEP_S = 0.25
-_LONGEST_STEP_S = 1.0
+Role: TypeAlias = Literal["first", "occupying", "leading", "second", "blocked"]
+"""This vehicle's part in a conflict. It waits as `second` or `blocked`."""
 
-
-class Snake(Struct, frozen=True):
-    line: Line
-    head_m: float
-    length_m: float
-    speed_mps: float
-    radius_m: float
-    """Half the width, and the uncertainty."""
-
-    def swept(self) -> "Snake":
-        """All the ground that it covers now or will, as one body that stands still."""
-        end_m = self.line.length_m
-        return replace(
-            self, head_m=end_m, length_m=end_m - self.head_m + self.length_m, speed_mps=0
-        )
-
-    def _distance_m(self, other: "Snake", time_s: float, at_most_m: float) -> float:
-        """From this body to the other's head."""
-        head_m = self.head_m + self.speed_mps * time_s
-        place = other.line.at(other.head_m + other.speed_mps * time_s)
-        found = self.line.nearest(place, at_most_m, head_m - self.length_m, head_m)
-        return found[0] if found else at_most_m
-
-    def meets(self, other: "Snake", clearance_m: float, horizon_s: float) -> bool:
-        """Whether the closest approach within the horizon leaves less than the clearance."""
-        needed_m = clearance_m + self.radius_m + other.radius_m
-        closing_mps = self.speed_mps + other.speed_mps
-        time_s = 0.0
-        while closing_mps and time_s <= horizon_s:
-            distance_m = self._distance_m(other, time_s, needed_m + closing_mps * _LONGEST_STEP_S)
-            distance_m = other._distance_m(self, time_s, distance_m)
-            if distance_m < needed_m:
-                return True
-            time_s += max((distance_m - needed_m) / closing_mps, _SHORTEST_STEP_S)
-        return False
+# The driver that the advice is made for, on a gravel road.
+REACTION_S = 1.0
+BRAKING_MPS2 = 2.0
+# Reaction, the age of a packet, and the wait for the next review.
+_WARNING_S = REACTION_S + 1.5
+# With less time than this before it must brake, a vehicle is not asked to.
+_COMMITTED_S = _WARNING_S - 0.5
+# No vehicle ahead stops harder than this.
+_HARD_BRAKING_MPS2 = 2 * BRAKING_MPS2
+# Extra notice of a standing or an oncoming vehicle, which only steering gets past.
+_STANDING_NOTICE_S = 3.0
+_ONCOMING_NOTICE_S = 1.0
+# A follower that has braked is released with room to drive at its own pace for this long.
+_RELEASE_S = 8.0
+_RELEASE_MARGIN_M = 5.0
+# A vehicle that is waiting looks this much further, rather than start off and be stopped again.
+_WAIT_ON_S = 4.0
+_SAME_WAY = math.cos(math.radians(45))
+# Lanes this nearly parallel cross, far ahead, on no more than an error of heading.
+_PARALLEL = math.cos(math.radians(3))
 
 
-def velocity_of(packet: LocationAwareness) -> complex:
-    """The 5 s average lags in a turn and when pulling away, so it is the second choice."""
-    if packet.route_plan == "static":
-        return 0j
-    return complex(*(packet.instant_velocity or packet.velocity[:2]))
+class Conflict(Struct, frozen=True):
+    role: Role
+    why: str
+    pressing: bool
+    """It belongs on the priority interaction list now."""
+    near: bool = False
+    """This vehicle would have to brake now to stop short of it."""
 
 
-def radius_m(packet: LocationAwareness) -> float:
-    return packet.width / 2 + packet.location_isotropic_uncertainty
+class _Approach(Struct, frozen=True):
+    """One vehicle's way to the other's ground. Distances are from its front."""
+
+    motion: Motion
+    pace_mps: float
+    """The speed that it has, or will return to after giving way."""
+    enter_m: float
+    leave_m: float
+    """Until its rear is past."""
+    body_m: float | None
+    """To the other's body, if that is on its path."""
 
 
-def predict(
-    packet: LocationAwareness,
-    velocity: complex,
-    age_s: float,
-    horizon_s: float,
-    plane: Plane,
-    routes: RouteMap,
-) -> Snake:
-    """A packet's sender as it is now. It keeps its speed, and to its plan if it is on it."""
-    head = plane.place(packet.location)
-    body = [*map(plane.place, reversed(packet.tail)), head]
-    length_m, speed_mps = Line(body).length_m, abs(velocity)
-    plan = packet.route_plan
-    road = routes.road(plan) if isinstance(plan, str) else Road(plan)
-    if road and (found := road.follow(packet.location, velocity)):
-        arc_m, way = found
-        piece_m = way * speed_mps * (age_s + horizon_s) / _PIECES_AHEAD
-        shift = head - road.line.at(arc_m)  # It keeps its lane.
-        ahead = [road.line.at(arc_m + piece_m * (n + 1)) + shift for n in range(_PIECES_AHEAD)]
-    else:
-        ahead = [head + velocity * (age_s + horizon_s)]
-    return Snake(
-        Line(body + ahead), length_m + speed_mps * age_s, length_m, speed_mps, radius_m(packet)
-    )
+def assess(
+    own: Motion, other: Motion, pace_mps: float, listed: bool, config: MeshConfig
+) -> Conflict | None:
+    """None if their grounds do not overlap. A conflict that is `listed` is slower to end."""
+    gap_m = _gap_m(own, other, config)
+    spans = _span(own, other, gap_m), _span(other, own, gap_m)
+    mine = _approach(own, other, max(pace_mps, own.speed_mps), spans[0], gap_m)
+    theirs = _approach(other, own, other.speed_mps, spans[1], gap_m)
+    if not all(spans) and mine.body_m is None and theirs.body_m is None:
+        return None
+    pair = _Pair(mine, theirs, listed, gap_m, config)
+    role, why, pressing = pair.decide()
+    at_rest = not (listed or mine.pace_mps or theirs.pace_mps)
+    return Conflict(role, why, pressing and not at_rest and not pair.far_apart(), pair.near(mine))
+
+
+class _Pair(Struct, frozen=True):
+    mine: _Approach
+    theirs: _Approach
+    listed: bool
+    gap_m: float
+    config: MeshConfig
+
+    def decide(self) -> tuple[Role, str, bool]:
+        mine, theirs = self.mine, self.theirs
+        if mine.body_m is not None and theirs.body_m is not None:
+            # On a loop, a follower is also far ahead of the vehicle that it follows.
+            nearer, further = sorted([mine, theirs], key=lambda each: each.body_m or 0)
+            if (further.body_m or 0) < 2 * (nearer.body_m or 0) + self._room_m(further.pace_mps):
+                return self._face_to_face()
+            return self._behind(nearer, further)
+        if mine.body_m is not None:
+            return self._behind(mine, theirs)
+        if theirs.body_m is not None:
+            return self._behind(theirs, mine)
+        first, why = self._order()
+        slowed = not first and mine.pace_mps > mine.motion.speed_mps
+        return "first" if first else "second", why, self._meeting(_WAIT_ON_S * slowed)
+
+    def near(self, approach: _Approach) -> bool:
+        motion = approach.motion
+        return approach.enter_m < self._room_m(motion.speed_mps + motion.gain_mps)
+
+    def far_apart(self) -> bool:
+        """Whether they come towards each other in parallel, with time to spare."""
+        a, b = self.mine.motion, self.theirs.motion
+        oncoming = a.speed_mps and b.speed_mps and dot(a.way, b.way) < 0 and self._parallel()
+        return bool(oncoming) and not self.listed and abs(a.front - b.front) > self._oncoming_m()
+
+    def _parallel(self) -> bool:
+        """Whether the paths are parallel, both here and where they overlap."""
+        ways = [
+            way
+            for each in (self.mine, self.theirs)
+            for way in (each.motion.way, each.motion.way_at(each.enter_m + self.gap_m))
+        ]
+        return all(abs(dot(ways[0], way)) > _PARALLEL for way in ways)
+
+    def _room_m(self, speed_mps: float) -> float:
+        """What a driver needs, from the moment of a packet, to stop with the clearance left."""
+        return _stopping_m(speed_mps, _WARNING_S) + self.config.clearance_m
+
+    def _oncoming_m(self) -> float:
+        speeds = [each.pace_mps + each.motion.gain_mps for each in (self.mine, self.theirs)]
+        return sum(self._room_m(v) + v * _ONCOMING_NOTICE_S + self.gap_m for v in speeds)
+
+    def _face_to_face(self) -> tuple[Role, str, bool]:
+        apart_m = min(self.mine.body_m or 0, self.theirs.body_m or 0)
+        pressing = self.listed or apart_m < self._oncoming_m()
+        if self.theirs.motion.speed_mps:
+            return "second", "it is coming towards you on your path", pressing
+        return "blocked", "it is standing in the way", pressing
+
+    def _behind(self, rear: _Approach, front: _Approach) -> tuple[Role, str, bool]:
+        """The body of `front` is on the path of `rear`."""
+        ahead, behind = front.motion, rear.motion
+        way_there = behind.way_at((rear.body_m or 0) + self.gap_m)
+        following = dot(way_there, ahead.line.direction_at(0)) > _SAME_WAY
+        if front is self.mine and following:
+            return "leading", "", False
+        margin_m = _RELEASE_MARGIN_M * self.listed
+        if not ahead.speed_mps:
+            room_m = self._room_m(rear.pace_mps) + rear.pace_mps * _STANDING_NOTICE_S
+            pressing = rear.enter_m < room_m + margin_m or (self.listed and not following)
+        elif following:
+            # A driver who has settled at a lower speed needs only the room for that speed.
+            speed_mps = behind.speed_mps if behind.steady else rear.pace_mps
+            closing_mps = max(0, speed_mps - ahead.speed_mps - ahead.gain_mps)
+            room_m = self._room_m(speed_mps) + closing_mps * _RELEASE_S
+            pressing = self.listed and rear.enter_m < room_m + margin_m
+        else:
+            pressing = self._meeting()
+        pressing = pressing or self.near(rear)
+        if front is self.mine:
+            return "occupying", "you are on its path, so clear it", pressing
+        if not ahead.speed_mps:
+            return "blocked", "it is standing in the way", pressing
+        return "second", "keep your distance" if following else "it is crossing your path", pressing
+
+    def _order(self) -> tuple[bool, str]:
+        own, other = self.mine.motion, self.theirs.motion
+        mine, theirs = _commitment(self.mine, other), _commitment(self.theirs, own)
+        if mine == theirs == _CANNOT_STOP:
+            return False, "neither of you has room to stop"
+        first, rule = precedence(own.packet, other.packet, self.config.right_of_way)
+        # The reason changes only with the order, so that the driver is not shown a new one in vain.
+        if mine != theirs:
+            if first != (mine > theirs):
+                first, rule = not first, "too close to stop"
+        elif own.held != other.held and first != other.held:
+            first, rule = not first, "it is held up" if other.held else "you are held up"
+        return first, f"{'you go' if first else 'it goes'} first: {rule}"
+
+    def _meeting(self, further_s: float = 0) -> bool:
+        """Whether both need the overlap at once. Braking ends that, but not the risk."""
+        both = self.mine, self.theirs
+        if self.listed or all(map(self.near, both)):
+            return True
+        if self._parallel():
+            return False
+        arrive_s, leave_s = zip(*map(self._times_s, both), strict=True)
+        return bool(max(arrive_s) < min(*leave_s, self.config.horizon_seconds + further_s))
+
+    def _times_s(self, approach: _Approach) -> Span:
+        clearance_m, pace_mps = self.config.clearance_m, approach.pace_mps
+        if not pace_mps:
+            return 0 if approach.enter_m < clearance_m else math.inf, math.inf
+        arrive_m, leave_m = approach.enter_m - clearance_m, approach.leave_m + clearance_m
+        return arrive_m / pace_mps, leave_m / pace_mps
+
+
+_FREE, _COMMITTED, _CANNOT_STOP = range(3)
+
+
+def _commitment(approach: _Approach, other: Motion) -> int:
+    """A vehicle that is already giving way to the other needs no more time to react."""
+    motion = approach.motion
+    if not motion.speed_mps:
+        return _FREE
+    if other.packet.transmitter_id in (motion.packet.gives_way_to or ()):
+        return _CANNOT_STOP if approach.enter_m < _stopping_m(motion.speed_mps, 0) else _FREE
+    if approach.enter_m < _stopping_m(motion.speed_mps, REACTION_S):
+        return _CANNOT_STOP
+    soon = approach.enter_m < _stopping_m(motion.speed_mps + motion.gain_mps, _COMMITTED_S)
+    return _COMMITTED if soon else _FREE
+
+
+def _stopping_m(speed_mps: float, delay_s: float) -> float:
+    return speed_mps * delay_s + speed_mps**2 / (2 * BRAKING_MPS2)
+
+
+def _gap_m(a: Motion, b: Motion, config: MeshConfig) -> float:
+    """The least distance between the two centre lines at which they pass each other."""
+    packets = a.packet, b.packet
+    on_foot = any(packet.vehicle_type == "PL" for packet in packets)
+    clearance_m = config.clearance_m if on_foot else config.passing_clearance_m
+    error_m = math.hypot(*(packet.location_isotropic_uncertainty for packet in packets))
+    return a.half_width_m + b.half_width_m + error_m + clearance_m
+
+
+def _span(a: Motion, b: Motion, gap_m: float) -> Span | None:
+    """The stretch of a's line that is on b's ground, less what b is too fast not to leave."""
+    left_m = min(b.speed_mps**2 / (2 * _HARD_BRAKING_MPS2), b.line.length_m)
+    return overlap(a.line.places, b.line.part(left_m, b.line.length_m), gap_m)
+
+
+def _approach(a: Motion, b: Motion, pace_mps: float, span: Span | None, gap_m: float) -> _Approach:
+    if not span:
+        return _Approach(a, pace_mps, 0, a.length_m, None)
+    path = a.line.part(a.front_m, a.line.length_m)
+    body = overlap(path, b.line.part(0, b.front_m), gap_m, closing=True) if path[1:] else None
+    enter_m, leave_m = max(0, span[0] - a.front_m), span[1] - a.front_m + a.length_m
+    return _Approach(a, pace_mps, enter_m, leave_m, body[0] if body else None)
+
+
+def precedence(
+    a: LocationAwareness, b: LocationAwareness, rules: Sequence[str]
+) -> tuple[bool, str]:
+    """Whether `a` ranks above `b`, and what decides it."""
+    for rule in rules:
+        if _holds(rule, a) != _holds(rule, b):
+            return _holds(rule, a), rule
+    if a.vehicle_priority != b.vehicle_priority:
+        return a.vehicle_priority > b.vehicle_priority, "higher priority"
+    return a.transmitter_id > b.transmitter_id, "higher id"
+
+
+def _holds(rule: str, packet: LocationAwareness) -> bool:
+    flags = {"escorting": packet.escorting, "loaded": packet.loaded}
+    return flags.get(rule, packet.vehicle_type == rule)

@@ -43,6 +43,15 @@ class Line:
     def direction_at(self, arc_m: float) -> complex:
         return self._direction(self._segment(arc_m))
 
+    def part(self, from_m: float, to_m: float) -> list[complex]:
+        """The places from one arc to another. It is a single one if the arcs are the same."""
+        if to_m <= from_m:
+            return [self.at(from_m)]
+        # A corner within a centimetre of either end would make a piece without a direction.
+        first = bisect.bisect_right(self.arcs, from_m + 0.01)
+        last = bisect.bisect_left(self.arcs, to_m - 0.01)
+        return [self.at(from_m), *self.places[first:last], self.at(to_m)]
+
     def nearest(
         self, place: complex, within_m: float, from_m: float = 0, to_m: float = math.inf
     ) -> tuple[float, float] | None:

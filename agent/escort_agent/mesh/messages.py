@@ -7,6 +7,7 @@ from msgspec import Meta, Struct
 from escort_agent.config.mesh import MAX_INT64, MAX_NEIGHBOURS
 
 MAX_TAIL_POINTS = 16
+MAX_PATH_POINTS = 12
 MAX_ROUTE_WAYPOINTS = 2000  # so that an update fits one datagram
 MAX_BLOCKAGES = 16
 
@@ -56,6 +57,9 @@ class LocationAwareness(Header, frozen=True, kw_only=True):
     width: Annotated[float, Meta(ge=0, le=1000)] = 0.0
     map_revision: Annotated[int, Meta(ge=0, le=MAX_INT64)] | None = None
     map_digest: Name | None = None
+    path: Annotated[tuple[Point, ...], Meta(max_length=MAX_PATH_POINTS)] = ()
+    held: bool | None = None
+    gives_way_to: Annotated[tuple[Int64, ...], Meta(max_length=MAX_NEIGHBOURS)] | None = None
 
 
 class Poll(LocationAwareness, frozen=True, kw_only=True):

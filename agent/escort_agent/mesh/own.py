@@ -10,15 +10,15 @@ from msgspec import Struct
 from escort_agent.config.mesh import MeshConfig
 from escort_agent.config.sources import VehicleConfig
 from escort_agent.mesh.lines import Line, Plane, Road
-from escort_agent.mesh.messages import MAX_TAIL_POINTS, LocationAwareness, Point, RoutePlan
+from escort_agent.mesh.messages import MAX_PATH_POINTS, LocationAwareness, Point, RoutePlan
+from escort_agent.mesh.motion import STANDING_MPS, path_ahead
 from escort_agent.mesh.routes import RouteMap
+from escort_agent.mesh.shapes import dot, thinned, unit
 from escort_agent.model import geo
 from escort_agent.model.context import Context
 from escort_agent.model.moments import Instant
 from escort_agent.model.units import SECOND
 from escort_agent.model.vehicle_state import VehicleState
-
-STANDING_MPS = 0.3
 
 _AVERAGE_NS = 5 * SECOND
 _SLOW_MPS = 2.0
@@ -28,6 +28,12 @@ _CRUMB_M = 4.0
 _CRUMBS = 500  # enough for the longest zone, 2 km
 _PLAN_POINTS = 16
 _PLAN_PIECE_M = 5.0
+_TAIL_SAMPLES = 64  # Bounds the work on a long zone.
+# Time for a driver who has given way to pull away again. After it, the vehicle counts as parked.
+_RESUME_NS = 10 * SECOND
+_CRAWL_MPS = 1.0  # Slower than walking.
+# The last 5 s of travel give a steadier direction than one fix, unless the vehicle is turning.
+_STEADY = math.cos(math.radians(3))
 
 
 class _Sample(Struct, frozen=True):
@@ -44,8 +50,16 @@ class Own:
         """The driven path, newest first."""
         self._advisory: tuple[Sequence[Point], Road] | None = None
         self._route_name: str | None = None
+        self._steady_way = 0j
+        self._resume_by = Instant(0)
+        self.pace_mps = 0.0
+        """The speed that the vehicle has, or had before it gave way."""
 
-    def add(self, state: VehicleState) -> None:
+    def add(self, state: VehicleState, giving_way: bool) -> None:
+        if giving_way:
+            self._resume_by = state.time + _RESUME_NS
+        speed_mps = state.speed_mps if state.speed_mps >= STANDING_MPS else 0.0
+        self.pace_mps = max(speed_mps, self.pace_mps if state.time < self._resume_by else 0)
         lever = geo.north_east(state.heading_deg, self._vehicle.front_m * state.heading_known)
         front = geo.moved(state.latitude_deg, state.longitude_deg, *lever)
         self._samples.append(_Sample(state.time, front, state.elevation_m))
@@ -55,13 +69,16 @@ class Own:
             self._crumbs.appendleft(front)
 
     def packet(self, state: VehicleState, routes: RouteMap, context: Context) -> LocationAwareness:
-        """The packet for the state last added, less its id and its interaction list."""
+        """The packet for the state last added, less its id and what it says of neighbours."""
         config, zone = self._config, context.zone
         plane = Plane(self._samples[-1].front)
         front, pointing = plane.point(0j), facing(state)
         velocity = pointing * (-state.speed_mps if state.reversing else state.speed_mps)
         length_m = max(zone.length_m if zone else 0, self._vehicle.length_m or 0)
         slow = state.reversing or state.speed_mps < _SLOW_MPS
+        average = self._average_velocity(plane, velocity)
+        way = self._way(state, complex(*average[:2]))
+        road = self._road(front, way, routes, context.advisory_route)
         return LocationAwareness(
             message_id="",
             time_stamp=context.leaps.format(state.time),
@@ -70,8 +87,8 @@ class Own:
             location_isotropic_uncertainty=self._uncertainty_m(state),
             vehicle_priority=config.priority,
             loaded=config.loaded,
-            route_plan=self._plan(front, velocity, routes, context.advisory_route),
-            velocity=self._average_velocity(plane, velocity),
+            route_plan=self._plan(front, state.speed_mps, road, routes),
+            velocity=average,
             vehicle_type=config.vehicle_type,
             status="AW" if zone else "SL" if slow else "FP",
             priority_interaction_list=(),
@@ -79,11 +96,22 @@ class Own:
                 (round(velocity.real, 2), round(velocity.imag, 2)) if state.heading_known else None
             ),
             escorting=zone is not None,
-            tail=self._tail(plane, pointing, length_m),
+            tail=self._tail(plane, state, way, length_m),
             width=max(zone.width_m if zone else 0.0, self._vehicle.width_m or 0.0),
             map_revision=routes.revision,
             map_digest=routes.digest,
+            path=tuple(map(plane.point, path_ahead(front, way, road))),
+            held=self.pace_mps < _CRAWL_MPS,
         )
+
+    def _way(self, state: VehicleState, average: complex) -> complex:
+        """The direction in which the vehicle moves, or would move off. 0 if it is unknown."""
+        if not state.heading_known:
+            return unit(average) if abs(average) >= STANDING_MPS else 0j
+        way = -facing(state) if state.reversing else facing(state)
+        if abs(average) >= _SLOW_MPS:
+            self._steady_way = unit(average)
+        return self._steady_way if dot(way, self._steady_way) > _STEADY else way
 
     def _uncertainty_m(self, state: VehicleState) -> float:
         if state.sigma_north_m is None or state.sigma_east_m is None:
@@ -99,38 +127,50 @@ class Own:
         up = (last.elevation_m - first.elevation_m) / span_s if span_s else 0.0
         return round(flat.real, 2), round(flat.imag, 2), round(up, 2)
 
-    def _tail(self, plane: Plane, pointing: complex, length_m: float) -> tuple[Point, ...]:
+    def _tail(
+        self, plane: Plane, state: VehicleState, way: complex, length_m: float
+    ) -> tuple[Point, ...]:
         """Back along the driven path, and straight on where that runs out."""
         if not length_m:
             return ()
+        pointing = (-way if state.reversing else way) or facing(state)
         crumbs = list(self._crumbs)[: math.ceil(length_m / _CRUMB_M) + 1]
         # Crumbs that are ahead were left before reversing, or are noise around a standing front.
-        places = [*map(plane.place, crumbs)]
-        while places and (places[0] * pointing.conjugate()).real > -_CRUMB_M / 2:
+        places = [*map(plane.place, crumbs[:: math.ceil(len(crumbs) / _TAIL_SAMPLES)])]
+        while places and dot(places[0], pointing) > -_CRUMB_M / 2:
             del places[0]
-        line = Line([0j, *(places or [-pointing])])
-        count = min(MAX_TAIL_POINTS, math.ceil(length_m / _CRUMB_M))
-        return tuple(plane.point(line.at(length_m * (n + 1) / count)) for n in range(count))
+        line = Line(thinned([0j, *(places or [-pointing])], MAX_PATH_POINTS))
+        return tuple(map(plane.point, line.part(0, length_m)[1:]))
 
-    def _plan(
-        self, front: Point, velocity: complex, routes: RouteMap, advisory: Sequence[Point] | None
-    ) -> RoutePlan:
-        if abs(velocity) < STANDING_MPS:
-            return "static"
+    def _road(
+        self, front: Point, way: complex, routes: RouteMap, advisory: Sequence[Point] | None
+    ) -> Road | None:
+        """The advisory route, or else the site's route that the vehicle is on."""
         if advisory:
-            return self._waypoints(front, abs(velocity), advisory)
+            if not self._advisory or self._advisory[0] is not advisory:
+                self._advisory = advisory, Road(advisory)
+            return self._advisory[1]
+        self._advisory = None
         # Where routes share a road, the vehicle stays on the one that it came by.
         route = routes.by_name.get(self._route_name or "")
-        if not (route and route.road and route.road.follow(front, velocity)):
-            route = next(routes.followed(front, velocity), None)
+        if not (route and route.road and route.road.follow(front, way)):
+            route = next(routes.followed(front, way), None)
         self._route_name = route.name if route else None
-        return f"route_{route.id}" if route else "offroute"
+        return route.road if route else None
 
-    def _waypoints(self, front: Point, speed_mps: float, advisory: Sequence[Point]) -> RoutePlan:
+    def _plan(
+        self, front: Point, speed_mps: float, road: Road | None, routes: RouteMap
+    ) -> RoutePlan:
+        if speed_mps < STANDING_MPS:
+            return "static"
+        if road is None:
+            return "offroute"
+        if self._advisory:
+            return self._waypoints(front, speed_mps, road)
+        return f"route_{routes.by_name[self._route_name or ''].id}"
+
+    def _waypoints(self, front: Point, speed_mps: float, road: Road) -> RoutePlan:
         """The stretch of the advisory route that lies next; its start, if not on it yet."""
-        if not self._advisory or self._advisory[0] is not advisory:
-            self._advisory = advisory, Road(advisory)
-        road = self._advisory[1]
         start_m = road.locate(front) or 0
         piece_m = max(_PLAN_PIECE_M, speed_mps * self._config.horizon_seconds / (_PLAN_POINTS - 1))
         arcs = (min(start_m + n * piece_m, road.line.length_m) for n in range(_PLAN_POINTS))

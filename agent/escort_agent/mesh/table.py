@@ -4,19 +4,17 @@ import heapq
 from collections.abc import Iterator
 
 from escort_agent.config.mesh import MeshConfig
-from escort_agent.mesh.conflict import predict, radius_m, velocity_of
+from escort_agent.mesh.conflict import Conflict, assess, precedence
 from escort_agent.mesh.lines import Plane
 from escort_agent.mesh.messages import LocationAwareness
+from escort_agent.mesh.motion import PATH_M, motion_of
 from escort_agent.mesh.neighbour import POLL_EVERY_NS, Neighbour
-from escort_agent.mesh.own import STANDING_MPS, facing
 from escort_agent.mesh.routes import RouteMap
 from escort_agent.model.context import Context
 from escort_agent.model.moments import Instant, Monotonic
 from escort_agent.model.units import SECOND, ns
 
 _REVIEWS_PER_TICK = 4
-# Slowing to below this share of the approach speed counts as waiting for the other.
-_WAITING_SHARE = 0.8
 
 
 class Table:
@@ -32,6 +30,9 @@ class Table:
 
     def interaction_list(self) -> tuple[int, ...]:
         return tuple(sorted(id_ for id_, neighbour in self._by_id.items() if neighbour.listed))
+
+    def giving_way_to(self) -> tuple[int, ...]:
+        return tuple(sorted(id_ for id_, neighbour in self._by_id.items() if neighbour.goes_first))
 
     def hear(
         self,
@@ -69,33 +70,35 @@ class Table:
         late = (n for n in self if now_ns - n.reviewed_ns >= POLL_EVERY_NS)
         return heapq.nsmallest(_REVIEWS_PER_TICK, late, key=lambda n: n.reviewed_ns)
 
-    def review(self, neighbour: Neighbour, own: LocationAwareness, context: Context) -> None:
-        """Work out afresh whether a neighbour belongs on the list."""
+    def review(
+        self, neighbour: Neighbour, own: LocationAwareness, pace_mps: float, context: Context
+    ) -> None:
+        """Work out afresh whether there is a conflict with a neighbour, and who goes first."""
         assert context.state
         assert context.time is not None
-        config, packet, plane = self._config, neighbour.packet, Plane(own.location)
-        horizon_s, clearance_m = config.horizon_seconds, config.clearance_m
-        own_age_s = (context.time - context.state.time) / SECOND
-        age_s = max(0, context.time - neighbour.time) / SECOND
-        own_velocity, velocity = velocity_of(own), velocity_of(packet)
-        approach_mps = max(abs(own_velocity), neighbour.approach_mps)
-        reach_m = _reach_m(own, approach_mps * (own_age_s + horizon_s))
-        reach_m += _reach_m(packet, abs(velocity) * (age_s + horizon_s))
+        packet, plane, conflict = neighbour.packet, Plane(own.location), None
+        if abs(plane.place(packet.location)) < _reach_m(own) + _reach_m(packet):
+            own_age_s = (context.time - context.state.time) / SECOND
+            age_s = max(0, context.time - neighbour.time) / SECOND
+            mine = motion_of(own, own_age_s, plane, self._routes)
+            theirs = motion_of(packet, age_s, plane, self._routes)
+            conflict = assess(mine, theirs, pace_mps, neighbour.listed, self._config)
+        if not (neighbour.lists_us or (conflict and conflict.pressing)):
+            conflict = None
+        elif not conflict:
+            conflict = self._on_its_word(neighbour, own)
+        neighbour.on_review(conflict, context.now_ns)
 
-        listed = False
-        if abs(plane.place(packet.location)) < reach_m + clearance_m:
-            other = predict(packet, velocity, age_s, horizon_s, plane, self._routes)
-            mine = predict(own, own_velocity, own_age_s, horizon_s, plane, self._routes)
-            listed = mine.meets(other, clearance_m, horizon_s)
-            if not listed and velocity and abs(own_velocity) < _WAITING_SHARE * approach_mps:
-                # Braking removes the conflict but not the risk, which lasts until the way is free.
-                way = own_velocity / abs(own_velocity) if own_velocity else facing(context.state)
-                mine = predict(own, way * approach_mps, 0, horizon_s, plane, self._routes)
-                listed = mine.meets(other.swept(), clearance_m, horizon_s)
-
-        neighbour.reviewed_ns, neighbour.listed = context.now_ns, listed
-        neighbour.in_the_way = listed and abs(velocity) < STANDING_MPS
-        neighbour.approach_mps = approach_mps if listed else 0.0
+    def _on_its_word(self, neighbour: Neighbour, own: LocationAwareness) -> Conflict | None:
+        """The neighbour finds a conflict, and this vehicle finds none."""
+        packet, before = neighbour.packet, neighbour.conflict
+        if packet.gives_way_to is None:
+            first, rule = precedence(own, packet, self._config.right_of_way)
+            return None if first else Conflict("second", f"it goes first: {rule}", pressing=False)
+        if own.transmitter_id in packet.gives_way_to:
+            return None
+        why = before.why if before and neighbour.goes_first else "it asks to go first"
+        return Conflict("second", why, pressing=False)
 
     def _make_room(self, distance_m: float, now_ns: Monotonic) -> bool:
         if len(self) < self._config.max_neighbours:
@@ -108,7 +111,8 @@ class Table:
         return True
 
 
-def _reach_m(packet: LocationAwareness, travel_m: float) -> float:
-    """No part of the vehicle gets further than this from its reported location."""
+def _reach_m(packet: LocationAwareness) -> float:
+    """The vehicle's ground lies within this distance of its reported location."""
     tail = map(Plane(packet.location).place, packet.tail)
-    return max([travel_m, *map(abs, tail)]) + radius_m(packet)
+    margin_m = packet.width + packet.location_isotropic_uncertainty
+    return PATH_M + max(map(abs, tail), default=0) + margin_m

@@ -1,6 +1,8 @@
 """Messages to and from datagrams: the site key, and the checks on what comes in."""
 
 import hmac
+import re
+from datetime import UTC, datetime
 
 import msgspec
 
@@ -19,6 +21,9 @@ MAX_REMEMBERED = 120  # 20 a second; a negotiating node sends about 5
 
 _MAC_BYTES = len(',"Mac":""}') + 64
 _DECODER: msgspec.json.Decoder[Message] = msgspec.json.Decoder(Message)
+_FIELDS = msgspec.json.Decoder(dict[str, msgspec.Raw])
+_AWARENESS = msgspec.Raw(b'"LocationAwareness"')
+_WITH_OFFSET = re.compile(r"(.{16})(:[0-9.]+)([+-]\d\d(?::?\d\d)?)", re.ASCII)
 
 
 class Wire:
@@ -44,12 +49,12 @@ class Wire:
         if self._key and not hmac.compare_digest(data, _with_mac(data[:-_MAC_BYTES], self._key)):
             context.drop("mesh", "unauthenticated")
             return None
-        message = inbound.decode(data, _DECODER, "mesh", context)
+        message = _decode(data, context)
         if message is None or (self._run and message.message_id.startswith(self._run)):
             return None  # A broadcast comes back to its sender, which is no fault.
         try:
-            time = context.leaps.parse(message.time_stamp)
-        except ValueError:
+            time = context.leaps.parse(_in_utc(message.time_stamp))
+        except (ValueError, OverflowError):
             context.drop("mesh", "malformed")
             return None
         if why := self._refusal(message, context.time - time, context.now_ns):
@@ -81,6 +86,25 @@ class Wire:
         self._seen.pop(sender, None)
         self._seen[sender] = ids | {message_id: now_ns}
         return None
+
+
+def _decode(data: bytes, context: Context) -> Message | None:
+    """The specification's packet has no Type, and three of its names have spaces in them."""
+    fields = inbound.decode(data, _FIELDS, "mesh", context)
+    if fields is None:
+        return None
+    if "Type" not in fields or " " in "".join(fields):
+        joined = {name.replace(" ", ""): value for name, value in fields.items()}
+        data = msgspec.json.encode({"Type": _AWARENESS} | joined | fields)
+    return inbound.decode(data, _DECODER, "mesh", context)
+
+
+def _in_utc(label: str) -> str:
+    """An ISO 8601 time with its offset taken off. The seconds are left alone, and may be 60."""
+    if match := _WITH_OFFSET.fullmatch(label):
+        minute = datetime.fromisoformat(match[1] + match[3]).astimezone(UTC)
+        return f"{minute:%Y-%m-%dT%H:%M}{match[2]}Z"
+    return label
 
 
 def _with_mac(head: bytes, key: bytes) -> bytes:

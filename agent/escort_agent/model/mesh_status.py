@@ -20,6 +20,8 @@ class NeighbourStatus(Struct, kw_only=True):
 
 class MeshStatus(Struct, kw_only=True):
     advice: Advice = "clear"
+    why: str = ""
+    """The cause of advice that is not about a neighbour."""
     neighbours: list[NeighbourStatus] = []
     """The most pressing first."""
     route_plan: str = "static"

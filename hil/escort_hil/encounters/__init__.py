@@ -1,0 +1,1 @@
+"""Vehicles whose drivers obey the mesh advice, in seeded encounters at a junction."""

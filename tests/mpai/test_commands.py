@@ -45,10 +45,8 @@ def test_a_change_does_not_lift_a_suspension():
         ([], "Suspend", "while idle; send Execute"),
         ([], "Resume", "while idle; send Execute"),
         ([], "Change", "while idle; send Execute"),
-        (["Execute"], "Execute", "while executing; send Suspend or Change"),
-        (["Execute"], "Resume", "while executing; send Suspend or Change"),
-        (["Execute", "Suspend"], "Suspend", "while suspended; send Resume or Change"),
-        (["Execute", "Suspend"], "Execute", "while suspended; send Resume or Change"),
+        (["Execute"], "Resume", "while executing; send Execute or Suspend or Change"),
+        (["Execute", "Suspend"], "Suspend", "while suspended; send Execute or Resume or Change"),
     ],
 )
 def test_a_command_out_of_order_is_refused_and_changes_nothing(before, name, reason):
@@ -74,11 +72,47 @@ def test_a_command_from_the_future_locks_nothing_out():
     assert ams.send(command("2", "Suspend", None, NOW_MS + 1)) == "accepted 2"
 
 
-def test_a_repeat_is_answered_again_and_not_obeyed_again():
+@pytest.mark.parametrize("before", [["Execute"], ["Execute", "Suspend"]])
+def test_a_second_execute_replaces_the_route(before):
     ams = Ams()
-    for data in command("1", "Execute", EAST), command("2", "Suspend"), command("3", "Resume"):
-        ams.send(data)
-    assert (ams.send(command("2", "Suspend")), ams.status.phase) == ("accepted 2", "executing")
+    for earlier in before:
+        ams.send(command(earlier, earlier, EAST))
+    assert ams.send(command("2", "Execute", NORTH)) == "accepted 2"
+    assert (ams.status.phase, list(ams.context.advisory_route)) == ("executing", near(NORTH))
+
+
+def test_a_stand_still_trajectory_replaces_the_route_with_one_place():
+    ams = Ams()
+    ams.send(command("1", "Execute", EAST))
+    assert ams.send(command("2", "Execute", [(1, 1), (1, 1)])) == "accepted 2"
+    assert ams.observe(at(0))["DescrMetadata"] == "executing"
+    assert (ams.status.route, ams.context.advisory_route) == (near([(1, 1)]), None)
+
+
+def test_a_repeat_is_accepted_while_it_is_in_force_and_refused_afterwards():
+    ams = Ams()
+    ams.send(command("1", "Execute", EAST))
+    assert [ams.send(command("2", "Suspend")) for _ in range(2)] == ["accepted 2"] * 2
+    ams.send(command("3", "Resume"))
+    assert ams.send(command("2", "Suspend")).startswith("refused 2: it repeats a command")
+    assert ams.status.phase == "executing"
+
+
+def test_a_repeat_of_a_refused_command_is_refused_alike():
+    ams = Ams()
+    refusal = ams.send(command("1", "Suspend"))
+    ams.send(command("2", "Execute", EAST))
+    assert (ams.send(command("1", "Suspend")), ams.status.phase) == (refusal, "executing")
+
+
+def test_another_command_under_a_used_id_is_obeyed():
+    ams = Ams()
+    ams.send(command("1", "Execute", EAST))
+    assert (ams.send(command("1", "Execute", NORTH)), ams.status.route) == (
+        "accepted 1",
+        near(NORTH),
+    )
+    assert (ams.send(command("1", "Suspend")), ams.status.phase) == ("accepted 1", "suspended")
 
 
 @pytest.mark.parametrize(
@@ -86,8 +120,7 @@ def test_a_repeat_is_answered_again_and_not_obeyed_again():
     [
         (command("x", "Execute"), "needs a Trajectory"),
         (command("x", "\x1b[2J"), "the Command is not"),
-        (command("x", "Execute", []), "two different"),
-        (command("x", "Execute", [(1, 1), (1, 1)]), "two different"),
+        (command("x", "Execute", []), "no expected position"),
         (command("x", "Execute", [(0, 0), (1e300, 0)]), "100 km"),
         (command("x", "Execute", [(x, 0) for x in range(1001)]), "more than 1000"),
         (command("x", "Execute", EAST).replace(b"Cart", b"Spher"), "no CartPosition"),
@@ -117,4 +150,5 @@ def test_a_round_trip_ends_on_return():
     ]
     assert phases == ["executing", "executing", "idle"]
     assert (ams.context.advisory_route, ams.status.route) == (None, [])
+    assert "no longer in force" in ams.send(command("1", "Execute", [(0, 0), (50, 0), (0, 1)]))
     assert ams.send(command("2", "Execute", NORTH)) == "accepted 2"

@@ -10,5 +10,5 @@ Phase: TypeAlias = Literal["idle", "executing", "suspended"]
 class MpaiStatus(Struct, kw_only=True):
     phase: Phase = "idle"
     route: list[tuple[float, float]] = []
-    """Latitudes and longitudes of the advisory route."""
+    """Latitudes and longitudes of the advisory route. A single one is a place to stand still."""
     last_refusal: str | None = None

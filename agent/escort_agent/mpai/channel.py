@@ -1,7 +1,9 @@
 """The MPAI part. The agent plays the MAS, but the driver does the driving."""
 
+import hashlib
 import math
 
+import msgspec
 from msgspec import field
 
 from escort_agent.config.schema import Config
@@ -20,8 +22,10 @@ from escort_agent.mpai.frame import SiteFrame
 # A pair that is missing here is out of order. Arriving at the route's end leads back to idle.
 _NEXT: dict[tuple[Phase, str], Phase] = {
     ("idle", "Execute"): "executing",
+    ("executing", "Execute"): "executing",
     ("executing", "Suspend"): "suspended",
     ("executing", "Change"): "executing",
+    ("suspended", "Execute"): "executing",
     ("suspended", "Resume"): "executing",
     ("suspended", "Change"): "suspended",
 }
@@ -30,8 +34,9 @@ _WITH_TRAJECTORY = ("Execute", "Change")
 # A second, less a little for receivers whose epochs are not exactly regular.
 _REPORT_NS = 980 * MILLISECOND
 _ARRIVED_M = 10
-_REMEMBERED_ANSWERS = 64
+_REMEMBERED_COMMANDS = 64
 _MAX_ID = 256
+_OVERTAKEN = "it repeats a command that was obeyed and is no longer in force; send it with a new id"
 
 
 class Mpai(Part):
@@ -43,7 +48,10 @@ class Mpai(Part):
     away_from_end: bool = False
     """The vehicle has been away from the route's end, so a round trip is not over at its start."""
     commanded_unix_s: float = -math.inf
-    answers: dict[str, str] = field(default_factory=dict)
+    refusals: dict[bytes, str | None] = field(default_factory=dict)
+    """By the digest of each recent command, why it was refused. None if it was obeyed."""
+    in_force: bytes = b""
+    """The digest of the command that led to the present route and phase."""
     last_refusal: str | None = None
     reported: VehicleState | None = None
     slipping_since: Instant | None = None
@@ -76,30 +84,39 @@ class Mpai(Part):
         if len(message.id) > _MAX_ID:
             context.drop("mpai", "malformed")
             return
-        # A link may deliver a command twice. It is obeyed once, and answered the same each time.
-        if message.id not in self.answers:
-            self.answers[message.id] = self._answer(message, message.order, context)
-            if len(self.answers) > _REMEMBERED_ANSWERS:
-                del self.answers[next(iter(self.answers))]
-        answer = reports.message(self._new_id(context), DescrMetadata=self.answers[message.id])
-        context.emit(Send("mpai", answer))
+        refusal = self._take(message, message.order, context)
+        text = f"refused {message.id}: {refusal}" if refusal else f"accepted {message.id}"
+        context.emit(Send("mpai", reports.message(self._new_id(context), DescrMetadata=text)))
 
     def report(self, status: Status, context: Context) -> None:
         status.mpai = MpaiStatus(
             phase=self.phase, route=list(self.route), last_refusal=self.last_refusal
         )
 
-    def _answer(self, message: Message, order: Order, context: Context) -> str:
+    def _take(self, message: Message, order: Order, context: Context) -> str | None:
+        """Obey a command, or say why not.
+
+        A link may deliver one twice, and an AMS that restarts may use its ids again. So a repeat
+        is known by all that it says, and is answered as accepted only while it is still in force.
+        """
+        digest = hashlib.sha256(msgspec.json.encode(message)).digest()
+        if digest == self.in_force:
+            return None
         try:
+            if digest in self.refusals:
+                raise Refused(self.refusals[digest] or _OVERTAKEN)
             self._obey(order, message.unix_s(), context)
         except Refused as refusal:
             self.last_refusal = str(refusal)
             context.drop("mpai", "refused")
             context.note("warning", "mpai", f"refused a command: {refusal}")
-            return f"refused {message.id}: {refusal}"
-        self.last_refusal = None
-        context.note("info", "mpai", f"{order.command}: the advisory route is {self.phase}")
-        return f"accepted {message.id}"
+        else:
+            self.last_refusal, self.in_force = None, digest
+            context.note("info", "mpai", f"{order.command}: the advisory route is {self.phase}")
+        self.refusals.setdefault(digest, self.last_refusal)
+        if len(self.refusals) > _REMEMBERED_COMMANDS:
+            del self.refusals[next(iter(self.refusals))]
+        return self.last_refusal
 
     def _obey(self, order: Order, unix_s: float | None, context: Context) -> None:
         command = order.command or ""
@@ -121,14 +138,14 @@ class Mpai(Part):
 
     def _enter(self, phase: Phase, context: Context) -> None:
         self.phase = phase
-        context.advisory_route = self.route if phase == "executing" else None
+        context.advisory_route = self.route if phase == "executing" and self.route[1:] else None
 
     def _watch_for_arrival(self, state: VehicleState, context: Context) -> None:
         to_go = geo.displacement(state.latitude_deg, state.longitude_deg, *self.route[-1])
         if math.hypot(*to_go) > _ARRIVED_M:
             self.away_from_end = True
         elif self.away_from_end:
-            self.route = ()
+            self.route, self.in_force = (), b""
             self._enter("idle", context)
             context.note("info", "mpai", "arrived at the end of the advisory route")
 

@@ -37,7 +37,10 @@ class Trajectory(Struct):
     segments: list[_Segment] = field(name="Trajectory")
 
     def route(self, frame: SiteFrame) -> tuple[tuple[float, float], ...]:
-        """The latitudes and longitudes of each segment's expected start and end."""
+        """The latitudes and longitudes of each segment's expected start and end.
+
+        A stand-still trajectory has only one.
+        """
         positions: list[Vector] = []
         for segment in self.segments:
             expected = segment.expected_space_time
@@ -51,8 +54,8 @@ class Trajectory(Struct):
                     positions.append(position)
                 if len(positions) > MAX_WAYPOINTS:
                     raise Refused(f"the Trajectory has more than {MAX_WAYPOINTS} waypoints")
-        if len(positions) < 2:
-            raise Refused("the Trajectory needs two different expected positions")
+        if not positions:
+            raise Refused("the Trajectory has no expected position")
         return tuple(map(frame.point, positions))
 
 

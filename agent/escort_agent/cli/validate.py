@@ -18,7 +18,11 @@ MAX_SHOWN = 100
 
 @click.command()
 @click.argument("file", type=click.Path(allow_dash=True, readable=False, path_type=Path))
-@click.option("--strict", is_flag=True, help="Fail on warnings too, such as a silence.")
+@click.option(
+    "--strict",
+    is_flag=True,
+    help="Fail on warnings too, such as a silence or a request without a position.",
+)
 @with_config(system_default=False)
 def validate(config: Config, file: Path, strict: bool) -> None:
     """Check a stream of updates for schema, order, leap spelling and cadence.

@@ -8,6 +8,7 @@ from typing import Any, Literal, TypeAlias
 import msgspec
 from msgspec import Struct
 
+from escort_agent.escort import strict
 from escort_agent.escort.profile import MESSAGES, UPDATE
 from escort_agent.model import inbound
 from escort_agent.model.leaps import LeapTable, day_of, ends_month
@@ -20,7 +21,9 @@ SILENCES_IN_A_ROW = 3  # So many, with no regular interval between them, are a s
 OLD_SAMPLE_NS = 2 * SECOND  # By then the next two samples have been measured.
 MAX_STREAMS = 10_000
 
-Check: TypeAlias = Literal["schema", "order", "leap", "cadence", "silence", "age", "decimals"]
+Check: TypeAlias = Literal[
+    "schema", "order", "leap", "cadence", "silence", "age", "decimals", "request", "fleet"
+]
 
 _KEYS = msgspec.json.Decoder(dict[str, msgspec.Raw])
 _DECODERS = {name: msgspec.json.Decoder(kind) for name, kind in MESSAGES.items()}
@@ -60,6 +63,8 @@ class Judge:
             published = self._instant("the header's Timestamp", message.timestamp)
             if name != UPDATE:
                 self.other_messages += 1
+                for check, doubt in strict.doubts(name, text, published, self._leaps):
+                    yield Finding("warning", check, _readable(doubt))
                 return
             yield from self._learn_leap(message.payload.timestamp)
             measured = self._instant("Timestamp", message.payload.timestamp)
@@ -152,10 +157,13 @@ def _decode(data: bytes) -> tuple[str, Any]:
             raise _Refused("schema", f"a message needs exactly one payload, such as {UPDATE}")
         return names[0], _DECODERS[names[0]].decode(data)
     except msgspec.ValidationError as error:
-        text = _PATTERN_ERROR.sub(_name_pattern, str(error))
-        raise _Refused("schema", text.replace(" - at `$.", " at `")) from error
+        raise _Refused("schema", _readable(str(error))) from error
     except msgspec.DecodeError as error:
         raise _Refused("schema", f"not a JSON message: {error}") from error
+
+
+def _readable(error: str) -> str:
+    return _PATTERN_ERROR.sub(_name_pattern, error).replace(" - at `$.", " at `")
 
 
 def _name_pattern(match: re.Match[str]) -> str:

@@ -48,7 +48,7 @@ def test_any_state_decodes_to_itself(state, station_id):
     if state.heading_known:
         heading = cam["heading"]["headingValue"]
         assert heading < 3600
-        assert abs(geo.turn_deg(heading / 10, state.heading_deg)) < 0.051
+        assert abs(geo.turn_deg(heading / 10, state.heading_deg + 180 * state.reversing)) < 0.051
 
 
 @given(states, vehicles)
@@ -91,6 +91,25 @@ def test_what_is_unknown_is_unavailable():
     assert (cam["curvature"]["curvatureValue"], cam["yawRate"]["yawRateValue"]) == (1023, 32767)
 
 
+def test_an_unknown_drive_direction_is_unavailable_and_the_front_is_not_guessed():
+    state = make_state(direction_known=False, yaw_rate_dps=5)
+    cam = Station({"front_m": 4.0}).cam(state)
+    assert (cam["driveDirection"], cam["curvature"]["curvatureValue"]) == ("unavailable", 1023)
+    assert offset(state, cam) == pytest.approx((0, 0), abs=0.02)
+    assert cam["positionConfidenceEllipse"]["semiMinorConfidence"] >= 800
+
+
+def test_the_receivers_ellipse_is_used_where_there_is_one():
+    cam = Station().cam(make_state(ellipse=(2.0, 0.5, 37.5)))
+    assert list(cam["positionConfidenceEllipse"].values()) == [490, 123, 375]
+
+
+@pytest.mark.parametrize(("role", "warned"), [("commercial", True), ("safety_car", False)])
+def test_a_role_that_release_2_lacks_is_warned_of(role, warned):
+    notes = Station(role=role).context.actions
+    assert any("Release 2" in note.text for note in notes) == warned
+
+
 def test_what_is_too_large_is_out_of_range():
     state = make_state(sigma_east_m=17, sigma_up_m=103, sigma_heading_deg=7, sigma_speed_mps=1)
     cam = Station({"width_m": 9.0}).cam(state)
@@ -109,8 +128,8 @@ def test_what_is_too_large_is_out_of_range():
         ("rescue", "rescue", "rescueContainer"),
         ("emergency", "emergency", "emergencyContainer"),
         ("safety_car", "safetyCar", "safetyCarContainer"),
-        ("commercial", "commercial", None),
-        ("road_operator", "roadOperator", None),
+        ("commercial", "default", None),
+        ("road_operator", "default", None),
     ],
 )
 def test_each_role_has_its_container(role, name, container):

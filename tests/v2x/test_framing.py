@@ -33,7 +33,7 @@ def test_tshark_reads_the_framing(kind, program, tmp_path):
         "its.stationID": ["4275878552"] * 3,
         "its.latitude": ["-233595000"] * 3,
         "its.altitudeValue": ["53520"] * 3,
-        "its.headingValue": ["900"] * 3,
+        "its.headingValue": ["900", "900", "2700"],
         "its.speedValue": ["500"] * 3,
         "its.vehicleLengthValue": ["53"] * 3,
         "cam.driveDirection": ["0", "0", "1"],
@@ -56,8 +56,8 @@ def test_tshark_reads_the_framing(kind, program, tmp_path):
             "eth.src": ["02:00:fe:dc:ba:98"] * 3,
             "geonw.src_pos.addr.type": ["10"] * 3,
             "geonw.src_pos.lat": ["-233595000"] * 3,
-            "geonw.src_pos.speed": ["500", "500", "-500"],
-            "geonw.src_pos.hdg": ["900"] * 3,
+            "geonw.src_pos.speed": ["500"] * 3,
+            "geonw.src_pos.hdg": ["900", "900", "2700"],
             "geonw.src_pos.pai": ["1"] * 3,
             "geonw.ch.plength": [str(len(datagram) - 54) for datagram in datagrams],
         }
@@ -73,3 +73,13 @@ def test_cohda_is_a_70_byte_request():
     assert datagram[:4] == bytes([4, 0, 0, 66 + len(cam)])
     assert datagram[4:12].hex() == "0207020007d10000"
     assert datagram[12:] == bytes(56) + len(cam).to_bytes(2) + cam
+
+
+@pytest.mark.parametrize(("role", "permission"), [("safety_car", "01"), ("default", "00")])
+def test_cohda_can_ask_for_signing(role, permission):
+    plain, signed = (
+        Station(format="cohda", role=role, sign=sign).feed(at(0))[0] for sign in (False, True)
+    )
+    # A bitmap of 3 bytes, for ITS-AID 36.
+    assert signed[30:39].hex() == f"01030000002401{permission}00"
+    assert signed[:30] + bytes(9) + signed[39:] == plain

@@ -85,6 +85,9 @@ def test_junk_and_other_stations_are_no_echo():
         ({"url": "udp://127.0.0.1"}, "v2x.url"),
         ({"url": "udp://127.0.0.1:0"}, "v2x.url"),
         ({"echo_listen": "4402"}, "v2x.echo_listen"),
+        ({"listen": "4403"}, "v2x.listen"),
+        (ECHO | {"listen": ECHO["echo_listen"]}, "v2x.listen"),
+        ({"sign": True}, "v2x.sign"),
     ],
 )
 def test_a_bad_key_is_named(table, key):

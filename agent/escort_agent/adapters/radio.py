@@ -7,10 +7,10 @@ from pathlib import Path
 
 from escort_agent.adapters.base import Emit, Transport, keep_open, now_ns
 from escort_agent.adapters.files import open_text
-from escort_agent.adapters.udp import Udp
+from escort_agent.adapters.udp import TOTAL_PER_S, Udp
 from escort_agent.config.v2x import MAX_STATION_ID, V2xConfig
 from escort_agent.model.errors import UserError
-from escort_agent.model.events import Received
+from escort_agent.model.events import Received, Send
 
 _POLL_S = 0.25
 _MAX_CHARACTERS = 256
@@ -46,7 +46,33 @@ class _RadioWithFile(Udp):
             await asyncio.sleep(_POLL_S)
 
 
+class _TwoWay:
+    """The neighbours' CAMs have a socket of their own, so that none is taken for an echo."""
+
+    def __init__(self, sending: Transport, config: V2xConfig, emit: Emit) -> None:
+        self._sending = sending
+        self._hearing = Udp(
+            "cams",
+            emit,
+            config.heard(),
+            [config.radio()],
+            sole_peer=True,
+            per_sender_per_s=TOTAL_PER_S,
+        )
+
+    async def run(self) -> None:
+        await asyncio.gather(self._sending.run(), self._hearing.run())
+
+    def send(self, message: Send) -> None:
+        self._sending.send(message)
+
+
 def open_radio(config: V2xConfig, emit: Emit) -> Transport:
+    sending = _open_sending(config, emit)
+    return _TwoWay(sending, config, emit) if config.listen else sending
+
+
+def _open_sending(config: V2xConfig, emit: Emit) -> Transport:
     if config.station_id_file:
         return _RadioWithFile(config, Path(config.station_id_file), emit)
     return Udp("v2x", emit, config.echo(), [config.radio()], sole_peer=True)

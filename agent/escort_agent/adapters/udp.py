@@ -63,7 +63,9 @@ class Udp:
         peers: Sequence[Address],
         *,
         sole_peer: bool = False,
+        per_sender_per_s: int = PER_SENDER_PER_S,
     ) -> None:
+        self._per_sender_per_s = per_sender_per_s
         self._link, self._emit = link, emit
         self._listen, self._peers, self._sole_peer = listen, peers, sole_peer
         self._socket: socket.socket | None = None
@@ -164,7 +166,7 @@ class Udp:
             return "wrong_sender"
         if at_ns // SECOND != self._second:
             self._second, self._heard, self._accepted = at_ns // SECOND, Counter(), 0
-        if self._accepted >= TOTAL_PER_S or self._heard[sender] >= PER_SENDER_PER_S:
+        if self._accepted >= TOTAL_PER_S or self._heard[sender] >= self._per_sender_per_s:
             return "flood"
         self._heard[sender] += 1
         self._accepted += 1

@@ -33,10 +33,19 @@ class V2xConfig(Section, frozen=True):
         int, key("ETSI's StationType: 5 car, 7 light truck, 8 heavy truck, 10 special", 0, 11)
     ] = 10
     light_bar: Annotated[bool, key("report the light bar as on while an escort runs")] = False
+    sign: Annotated[bool, key('ask the radio to sign each CAM; for the "cohda" format')] = False
+    listen: Annotated[str, key("host:port where the radio forwards the CAMs it hears")] | None = (
+        None
+    )
 
     def __post_init__(self) -> None:
         self.radio()
-        self.echo()
+        if self.echo() == self.heard() and self.listen:
+            raise BadValue("v2x.listen", "v2x.echo_listen has the same address. Use another port")
+        if self.sign and self.format != "cohda":
+            raise BadValue(
+                "v2x.sign", 'only the "cohda" format can ask. Set signing up in the radio'
+            )
         sources = [name for name in _ID_SOURCES if getattr(self, name) is not None]
         if len(sources) > 1:
             problem = f"v2x.{sources[0]} also says where the station id comes from. Keep one"
@@ -49,6 +58,9 @@ class V2xConfig(Section, frozen=True):
         if port == 0:
             raise BadValue("v2x.url", "nothing listens on port 0. Name the radio's port")
         return host, port
+
+    def heard(self) -> tuple[str, int] | None:
+        return None if self.listen is None else split_address("v2x.listen", self.listen)
 
     def echo(self) -> tuple[str, int] | None:
         if self.echo_listen is None:

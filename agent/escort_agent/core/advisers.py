@@ -1,4 +1,4 @@
-"""The mesh and MPAI parts, fenced in so that they can neither stop an update nor delay one.
+"""The mesh, MPAI and received CAMs, fenced in so that they can neither stop nor delay an update.
 
 A fault in a part switches it off, and touches nothing else. Their messages and timers wait while
 an update is about to leave, because a long route takes many milliseconds to read.
@@ -32,7 +32,7 @@ class Advisers(Part):
         self._each(lambda part: part.on_state(state, context), context)
 
     def on_event(self, event: Event, context: Context) -> None:
-        if isinstance(event, Received) and event.link in ("mesh", "mpai"):
+        if isinstance(event, Received) and event.link in ("mesh", "mpai", "cams"):
             self._line_up(event, context)
             self._read_next(context)
         else:

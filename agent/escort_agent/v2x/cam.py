@@ -6,16 +6,17 @@ from msgspec import Struct
 
 from escort_agent.config.sources import VehicleConfig
 from escort_agent.config.v2x import MAX_STATION_ID, Role
-from escort_agent.v2x.fix import NO_CURVATURE, PER_DEGREE, Fix, round_up
+from escort_agent.v2x.fix import NO_CURVATURE, Fix, round_up
 from escort_agent.v2x.path import MAX_DELTA, MAX_DELTA_ALTITUDE_CM, MAX_DELTA_TIME_CS
 from escort_agent.v2x.uper import Bits
 
 _PROTOCOL_VERSION = 2
 _MESSAGE_ID = 2
 
-_ROLES: dict[Role, int] = {
+# TS 103 900, the CAM of Release 2, allows only the roles from 0 to 7.
+ROLES: dict[Role, int] = {
     "default": 0, "special_transport": 2, "road_work": 4, "rescue": 5, "emergency": 6,
-    "safety_car": 7, "commercial": 9, "road_operator": 11,
+    "safety_car": 7,
 }  # fmt: skip
 # The roles that need a container: its place in the choice, then how many bits are 0 before the
 # light bar (absent options, or the kinds of special transport).
@@ -52,18 +53,6 @@ def encode(
     return bits.to_bytes()
 
 
-def sender(cam: bytes) -> tuple[int, tuple[float, float] | None] | None:
-    """The station id in anyone's CAM, and the position if it has one. None if it is no CAM."""
-    # Versions 1 and 2 begin alike: 76 bits, then 31 of latitude and 32 of longitude.
-    if len(cam) < 18 or cam[0] not in (1, _PROTOCOL_VERSION) or cam[1] != _MESSAGE_ID:
-        return None
-    head = int.from_bytes(cam[:18]) >> 5
-    latitude = (head >> 32) % 2**31 / PER_DEGREE - 90
-    longitude = head % 2**32 / PER_DEGREE - 180
-    available = latitude <= 90 and longitude <= 180
-    return int.from_bytes(cam[2:6]), (latitude, longitude) if available else None
-
-
 def _basic(bits: Bits, station_type: int, fix: Fix) -> None:
     bits.not_extended()
     bits.integer(station_type, 0, 255)
@@ -84,7 +73,7 @@ def _high_frequency(bits: Bits, vehicle: VehicleConfig, fix: Fix) -> None:
     bits.integer(fix.heading_confidence, 1, 127)
     bits.integer(fix.speed_cmps, 0, 16_383)
     bits.integer(fix.speed_confidence, 1, 127)
-    bits.integer(fix.reversing, 0, 2)
+    bits.integer(fix.reversing if fix.direction_known else 2, 0, 2)
     bits.integer(round_up(vehicle.length_m * 10, 1022) if vehicle.length_m else 1023, 1, 1023)
     bits.integer(4, 0, 4)  # trailer: unavailable
     bits.integer(round_up(vehicle.width_m * 10, 61) if vehicle.width_m else 62, 1, 62)
@@ -100,7 +89,7 @@ def _high_frequency(bits: Bits, vehicle: VehicleConfig, fix: Fix) -> None:
 
 def _low_frequency(bits: Bits, low: LowFrequency) -> None:
     bits.not_extended()
-    bits.integer(_ROLES[low.role], 0, 15)
+    bits.integer(ROLES.get(low.role, 0), 0, 15)
     bits.flags(*[False] * 8)  # exterior lights, which have no "unavailable"
     bits.integer(len(low.path), 0, 40)
     for north, east, up_cm, age_cs in low.path:

@@ -14,7 +14,7 @@ from escort_agent.model.moments import LONG_AGO, Instant, Monotonic
 from escort_agent.model.status import Degradation, Status
 from escort_agent.model.units import SECOND, ns
 from escort_agent.model.vehicle_state import VehicleState
-from escort_agent.v2x import cam, framing
+from escort_agent.v2x import cam, framing, heard
 from escort_agent.v2x.fix import Fix, fix_of
 from escort_agent.v2x.path import PathHistory
 from escort_agent.v2x.schedule import Schedule
@@ -38,6 +38,9 @@ class V2x(Part):
     def start(cls, config: Config, saved_station_id: int | None, context: Context) -> "V2x":
         assert config.v2x
         part = cls(config.v2x, config.vehicle)
+        if config.v2x.role not in cam.ROLES:
+            text = f"ETSI's Release 2 allows no role {config.v2x.role}, so the CAMs say default"
+            context.note("warning", "v2x", text)
         if config.v2x.station_id is not None:
             part._set_id(config.v2x.station_id, context)
         elif not (config.v2x.station_id_file or config.v2x.echo_listen):
@@ -95,11 +98,12 @@ class V2x(Part):
             status.degraded.append(Degradation.V2X_DOWN)
 
     def _follow_echo(self, datagram: bytes, context: Context) -> None:
-        sender = cam.sender(framing.unframe(datagram))
-        if sender is None:
+        try:
+            echo = heard.decode(framing.unframe(datagram))
+        except ValueError:
             context.drop("v2x", "malformed")
             return
-        station_id, position = sender
+        station_id, position = echo.station_id, echo.position
         if position and (state := context.state):
             apart = geo.displacement(state.latitude_deg, state.longitude_deg, *position)
             if math.hypot(*apart) > _ECHO_RADIUS_M:
@@ -127,7 +131,7 @@ class V2x(Part):
             light_bar = config.light_bar and context.zone is not None
             low = cam.LowFrequency(config.role, light_bar, list(self.path.deltas(fix)))
         message = cam.encode(station_id, config.station_type, self.vehicle, fix, low)
-        datagram = framing.frame(config.format, message, station_id, config.station_type, fix)
+        datagram = framing.frame(config, message, station_id, fix)
         context.emit(Send("v2x", datagram, stream="cam"))
 
 

@@ -8,6 +8,7 @@ from msgspec import Struct
 
 from escort_agent.model import geo
 from escort_agent.model.leaps import LeapTable, day_of
+from escort_agent.model.moments import Instant
 from escort_agent.model.units import MILLISECOND
 from escort_agent.model.vehicle_state import VehicleState
 
@@ -35,7 +36,7 @@ class Fix(Struct, frozen=True, kw_only=True):
     semi_minor_cm: int
     major_orientation: int
     heading: int
-    """Tenths of a degree."""
+    """The direction of travel, in tenths of a degree."""
     heading_confidence: int
     speed_cmps: int
     speed_confidence: int
@@ -44,15 +45,16 @@ class Fix(Struct, frozen=True, kw_only=True):
     """Hundredths of a degree per second."""
     curvature: int
     """Per 10 km."""
+    direction_known: bool = True
 
 
 def fix_of(state: VehicleState, front_m: float, leaps: LeapTable) -> Fix:
     """The state at the centre of the front bumper, which is `front_m` ahead of its position."""
     latitude, longitude, lever_sigma_m = _front(state, front_m)
     major, minor, orientation = _ellipse(state, lever_sigma_m)
-    known = state.heading_known
+    known, travel_deg = state.heading_known, state.heading_deg + 180 * state.reversing
     return Fix(
-        its_ms=(state.time - leaps.instant(_ITS_EPOCH, 0)) // MILLISECOND,
+        its_ms=its_ms(state.time, leaps),
         latitude=round(latitude * PER_DEGREE),
         longitude=round(longitude * PER_DEGREE),
         altitude_cm=_clamp(state.elevation_m * 100, -100_000, 800_000),
@@ -60,7 +62,7 @@ def fix_of(state: VehicleState, front_m: float, leaps: LeapTable) -> Fix:
         semi_major_cm=major,
         semi_minor_cm=minor,
         major_orientation=orientation,
-        heading=round(state.heading_deg * 10) % 3600 if known else NO_HEADING,
+        heading=round(travel_deg * 10) % 3600 if known else NO_HEADING,
         heading_confidence=_confidence(state.sigma_heading_deg if known else None, 10),
         speed_cmps=_clamp(state.speed_mps * 100, 0, 16_382),
         speed_confidence=_confidence(state.sigma_speed_mps, 100),
@@ -71,7 +73,12 @@ def fix_of(state: VehicleState, front_m: float, leaps: LeapTable) -> Fix:
             else _clamp(state.yaw_rate_dps * 100, -32_766, 32_766)
         ),
         curvature=_curvature(state),
+        direction_known=state.direction_known,
     )
+
+
+def its_ms(time: Instant, leaps: LeapTable) -> int:
+    return (time - leaps.instant(_ITS_EPOCH, 0)) // MILLISECOND
 
 
 def round_up(value: float, out_of_range: int) -> int:
@@ -86,19 +93,22 @@ def _clamp(value: float, low: int, high: int) -> int:
 def _front(state: VehicleState, front_m: float) -> tuple[float, float, float]:
     """Latitude, longitude, and the sigma that doubt about the heading adds to them."""
     here = state.latitude_deg, state.longitude_deg
-    if not front_m or not state.heading_known:
+    if not (front_m and state.heading_known and state.direction_known):
         return *here, front_m
     swing = min(math.radians(state.sigma_heading_deg or 0), 1)
     return *geo.moved(*here, *geo.north_east(state.heading_deg, front_m)), front_m * swing
 
 
 def _ellipse(state: VehicleState, lever_sigma_m: float) -> tuple[int, int, int]:
+    def axis_cm(sigma_m: float) -> int:
+        return round_up(math.hypot(sigma_m, lever_sigma_m) * _ELLIPSE_SIGMAS * 100, 4094)
+
+    if state.ellipse:
+        major_m, minor_m, bearing_deg = state.ellipse
+        return axis_cm(major_m), axis_cm(minor_m), round(bearing_deg * 10) % 3600
     if state.sigma_north_m is None or state.sigma_east_m is None:
         return 4095, 4095, NO_HEADING
-    north, east = (
-        round_up(math.hypot(sigma, lever_sigma_m) * _ELLIPSE_SIGMAS * 100, 4094)
-        for sigma in (state.sigma_north_m, state.sigma_east_m)
-    )
+    north, east = axis_cm(state.sigma_north_m), axis_cm(state.sigma_east_m)
     return (north, east, 0) if north >= east else (east, north, 900)
 
 
@@ -116,6 +126,8 @@ def _altitude_class(state: VehicleState) -> int:
 
 def _curvature(state: VehicleState) -> int:
     if state.yaw_rate_dps is None or state.speed_mps < _CURVATURE_FROM_MPS:
+        return NO_CURVATURE
+    if not state.direction_known:  # Its sign depends on the direction.
         return NO_CURVATURE
     forward_mps = -state.speed_mps if state.reversing else state.speed_mps
     return _clamp(math.radians(state.yaw_rate_dps) / forward_mps * 10_000, -1023, 1022)

@@ -2,7 +2,7 @@
 
 import struct
 
-from escort_agent.config.v2x import Format
+from escort_agent.config.v2x import Role, V2xConfig
 from escort_agent.v2x.fix import Fix
 
 _CAM_PORT = 2001
@@ -14,16 +14,22 @@ _ACCURATE_CM = 4000
 _GEONET_BYTES = 14 + 40
 _COHDA_INDICATION = b"\x04\x01"
 _COHDA_INDICATION_BYTES = 78
+_CAM_ITS_AID = 36  # TS 102 965
+# The second octet of a CAM's service-specific permissions (EN 302 637-2, clause 6.2.2).
+_PERMISSIONS: dict[Role, int] = {
+    "special_transport": 0x20, "road_work": 0x08, "rescue": 0x04, "emergency": 0x02,
+    "safety_car": 0x01,
+}  # fmt: skip
 
 
-def frame(kind: Format, cam: bytes, station_id: int, station_type: int, fix: Fix) -> bytes:
-    match kind:
+def frame(config: V2xConfig, cam: bytes, station_id: int, fix: Fix) -> bytes:
+    match config.format:
         case "btp":
             return _BTP_B + cam
         case "geonet":
-            return _geonet(_BTP_B + cam, station_id, station_type, fix)
+            return _geonet(_BTP_B + cam, station_id, config.station_type, fix)
         case "cohda":
-            return _cohda(cam)
+            return _cohda(cam, config)
     return cam
 
 
@@ -44,7 +50,6 @@ def _geonet(payload: bytes, station_id: int, station_type: int, fix: Fix) -> byt
     basic = bytes([0x11, 0, 0x05, 1])  # version 1, unsecured; lives for 1 s and one hop
     # BTP-B follows; single hop; the station is mobile.
     common = struct.pack(">BBBBHBx", 0x20, 0x50, _TRAFFIC_CLASS, 0x80, len(payload), 1)
-    signed_speed = -fix.speed_cmps if fix.reversing else fix.speed_cmps
     position = struct.pack(
         ">H6sIiiHH4x",
         station_type << 10,
@@ -52,14 +57,19 @@ def _geonet(payload: bytes, station_id: int, station_type: int, fix: Fix) -> byt
         fix.its_ms % 2**32,
         fix.latitude,
         fix.longitude,
-        (fix.semi_major_cm < _ACCURATE_CM) << 15 | signed_speed % 2**15,
+        (fix.semi_major_cm < _ACCURATE_CM) << 15 | fix.speed_cmps,
         fix.heading if fix.heading < 3600 else 0,
     )
     return ethernet + basic + common + position + payload
 
 
-def _cohda(cam: bytes) -> bytes:
+def _cohda(cam: bytes, config: V2xConfig) -> bytes:
     """A version 4 BTP data request. Zeros leave lifetime and channel to the radio's settings."""
     btp_b, single_hop = 2, 7
-    request = struct.pack(">BBBxH58xH", btp_b, single_hop, _TRAFFIC_CLASS, _CAM_PORT, len(cam))
+    security = b""
+    if config.sign:
+        with_bitmap, permissions = 1, bytes([1, _PERMISSIONS.get(config.role, 0), 0])  # version 1
+        security = struct.pack(">BBI", with_bitmap, len(permissions), _CAM_ITS_AID) + permissions
+    route = btp_b, single_hop, _TRAFFIC_CLASS, _CAM_PORT
+    request = struct.pack(">BBBxH20x38sH", *route, security, len(cam))
     return struct.pack(">BBH", 4, 0, len(request) + len(cam)) + request + cam

@@ -45,6 +45,11 @@ class Cam(NamedTuple):
     speed_mps: float | None
     reversing: bool
 
+    @property
+    def pointing_deg(self) -> float | None:
+        """A CAM's heading is the direction of travel, which in reverse is the other way."""
+        return None if self.heading_deg is None else (self.heading_deg + 180 * self.reversing) % 360
+
 
 def decode(data: bytes) -> Cam:
     """ValueError if it is no vehicle's CAM."""

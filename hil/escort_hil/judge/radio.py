@@ -40,7 +40,7 @@ def cam_problems(heard: list[Heard], updates: list[Update], world: World) -> Ite
     front_m = world.setting("vehicle", "front_m", 0)
     for _, measured, cam in heard:
         place = cam.latitude_deg, cam.longitude_deg
-        error_m = position_error_m(world, measured, *place, cam.heading_deg or 0)
+        error_m = position_error_m(world, measured, *place, cam.pointing_deg or 0)
         if error_m and cam.semi_major_m is not None:
             most_m = MOST_SIGMAS * cam.semi_major_m / _SIGMAS_IN_ELLIPSE + front_m + _ROUNDING_M
             if max(map(abs, error_m)) > most_m:
@@ -65,7 +65,7 @@ def _may_lack_cam(update: Update, heard: list[Heard], world: World) -> bool:
 def _differences(cam: Cam, update: Update, front_m: float) -> list[str]:
     said, pose = update.payload, update.payload.pose
     apart = displacement(pose.latitude, pose.longitude, cam.latitude_deg, cam.longitude_deg)
-    heading_deg = pose.heading if cam.heading_deg is None else cam.heading_deg
+    heading_deg = pose.heading if cam.pointing_deg is None else cam.pointing_deg
     differs = {
         "station id": str(cam.station_id) != said.station_id,
         "position": math.hypot(*apart) > front_m + _ROUNDING_M,

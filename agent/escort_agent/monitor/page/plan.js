@@ -5,6 +5,9 @@ import { ahead, roundLength, toMetres, trail } from "./geometry.js";
 // The radius, in sigmas, of the ellipse that holds 95% of a two-dimensional normal error.
 const SIGMAS_95 = 2.4477;
 const ARROW = "M0-1L.75 1 0 .5-.75 1Z";
+const DISC = "M0-.7a.7 .7 0 100 1.4a.7 .7 0 100-1.4";
+// The view widens to show a CAM's sender this near. Further ones show only if they happen to fit.
+const NEARBY_M = 150;
 
 let pixelsPerM = 0;
 
@@ -23,11 +26,17 @@ export function drawPlan(svg, plan) {
     at: toMetres(plan, [other.latitude_deg, other.longitude_deg]),
   }));
 
+  const stations = (plan.stations ?? []).map((other) => ({
+    ...other,
+    at: toMetres(plan, [other.latitude_deg, other.longitude_deg]),
+  }));
+
   const mustShow = [
     ...[0, 90, 180, 270].map((side) => ahead([0, 0], side, Math.max(20, ...(axes || [])))),
     ahead([0, 0], vehicle?.heading_deg ?? 0, 40),
     ...(zone ? [...zone.driven, ...zone.assumed] : track.slice(-50)),
     ...neighbours.filter((other) => other.advice !== "clear").map((other) => other.at),
+    ...stations.map((other) => other.at).filter((at) => Math.hypot(...at) < NEARBY_M),
   ];
   const pen = makePen(svg, rem, frame(mustShow, width - 6 * rem, height - 5 * rem, [width / 2, height / 2]));
 
@@ -41,6 +50,8 @@ export function drawPlan(svg, plan) {
   pen.line("track", vehicle ? [...track, [0, 0]] : track);
   pen.line("route", plan.route.map((point) => toMetres(plan, point)));
   plan.blockages.forEach((point) => drawBlockage(pen, toMetres(plan, point)));
+  if (plan.route.length === 1) drawStandStill(pen, toMetres(plan, plan.route[0]));
+  stations.forEach((other) => drawStation(pen, other));
   neighbours.forEach((other) => drawNeighbour(pen, other));
   if (vehicle) drawVehicle(pen, vehicle, axes);
   drawScale(pen, stepM, height);
@@ -97,9 +108,8 @@ function drawVehicle(pen, vehicle, axes) {
   if (axes) {
     pen.add("ellipse", "ellipse to-scale", { cx, cy, rx: axes[0] * pixelsPerM, ry: axes[1] * pixelsPerM });
   }
-  const disc = "M0-.7a.7 .7 0 100 1.4a.7 .7 0 100-1.4";
   const headingKnown = vehicle.sigma_heading_deg !== 180;
-  pen.symbol("vehicle", headingKnown ? ARROW : disc, [cx, cy], 1, vehicle.heading_deg);
+  pen.symbol("vehicle", headingKnown ? ARROW : DISC, [cx, cy], 1, vehicle.heading_deg);
 }
 
 function drawNeighbour(pen, other) {
@@ -108,6 +118,18 @@ function drawNeighbour(pen, other) {
   pen.symbol(`neighbour ${other.advice}`, "M-1-1h2v2h-2z", [x, y], giveWay ? 0.7 : 0.5, giveWay ? 45 : 0);
   const label = `${other.vehicle_type} ${other.transmitter_id}`;
   pen.text(label, [x, y + 1.9 * pen.rem], "centred");
+}
+
+// Its name goes above it, because the same vehicle may be on the mesh, with that label below.
+function drawStation(pen, other) {
+  const [x, y] = pen.toPixels(other.at);
+  pen.symbol("station", other.heading_deg === null ? DISC : ARROW, [x, y], 0.7, other.heading_deg ?? 0);
+  pen.text(other.name, [x, y - 1.1 * pen.rem], "centred station-name");
+}
+
+function drawStandStill(pen, at) {
+  const [cx, cy] = pen.toPixels(at);
+  pen.add("circle", "route", { cx, cy, r: 1.5 * pen.rem });
 }
 
 function drawBlockage(pen, at) {

@@ -1,6 +1,7 @@
 // Draws the plan view, north up.
 
 import { ahead, roundLength, toMetres, trail } from "./geometry.js";
+import { drawSite } from "./site.js";
 
 // The radius, in sigmas, of the ellipse that holds 95% of a two-dimensional normal error.
 const SIGMAS_95 = 2.4477;
@@ -42,6 +43,7 @@ export function drawPlan(svg, plan) {
 
   const stepM = roundLength((7 * rem) / pixelsPerM);
   drawGrid(pen, stepM * pixelsPerM, width, height);
+  drawSite(pen, plan);
   if (zone) {
     const wide = { "stroke-width": Math.max(plan.zone_width_m * pixelsPerM, 3) };
     pen.line("zone", zone.driven, wide);

@@ -13,6 +13,7 @@ from escort_agent.config.keys import split_address
 from escort_agent.model.errors import BadValue, ConfigError, UserError
 from escort_hil import catalog
 from escort_hil.demo import SCENARIO, run_demo
+from escort_hil.encounters.command import encounters
 from escort_hil.live.hardware import Hardware
 from escort_hil.live.sockets import LOOPBACK
 from escort_hil.models.faults import KINDS
@@ -38,6 +39,9 @@ class _Commands(click.Group):
 @click.version_option(package_name="escort-agent")
 def main() -> None:
     """Test escort-agent against a simulated vehicle, time server, FMS and radio."""
+
+
+main.add_command(encounters)
 
 
 @main.command()

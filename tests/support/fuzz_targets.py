@@ -11,15 +11,18 @@ from escort_agent.config.schema import Config
 from escort_agent.core import Core
 from escort_agent.model.errors import UserError
 from escort_agent.model.events import Received, Send
+from escort_agent.model.status import Status
 from escort_agent.model.units import SECOND
 from escort_agent.recording.log_replay import LogReplay
 from escort_agent.recording.replay import replay_recording
 from escort_agent.timescale.leap_formats import parse_leap_table
 from escort_agent.timescale.ntp_packet import request
+from escort_agent.v2x.stations import Stations
 from escort_hil.models.leap_list import leap_seconds_list
 from escort_hil.models.utc import Calendar
 from support import escorts, nmea
-from support.basics import LEAPS
+from support.basics import LEAPS, make_context
+from support.cams import Station, at
 from support.rig import Rig, ntp_reply
 
 LEAP_START = LEAPS.parse("2016-12-31T23:59:57Z")
@@ -83,6 +86,17 @@ def fms(data):
     assert not Rig(saved=rig.saved).core.memory.state_file_corrupt
 
 
+def cam(data):
+    part, context, status = Stations(), make_context(time=None), Status(equipment_id="")
+    part.on_event(Received(0, "cams", data), context)
+    part.report(status, context)
+    assert len(status.stations) + len(context.dropped) == 1
+    for station in status.stations:
+        assert abs(station.latitude_deg) <= 90
+        assert abs(station.longitude_deg) <= 180
+        assert 0 <= (station.heading_deg or 0) < 360
+
+
 def leap_table(data):
     try:
         table = parse_leap_table(data.decode("latin-1"), "fuzz")
@@ -123,6 +137,7 @@ TARGETS = {
     nmea_live: [b"\0".join(_epochs())],
     ntp: [b"".join(ntp_reply(bytes(48), (1_772_424_601 + n) * SECOND) for n in range(3))],
     fms: [_conversation()],
+    cam: [Station(format=kind).feed(at(0))[0] for kind in ("cam", "btp", "geonet")],
     leap_table: [
         b"".join(re.findall(rb"(?m)^(?:Leap|#expires).*\n", PACKAGED.read_bytes())),
         leap_seconds_list(Calendar.starting("2030-06-30T00:00:00Z", -1)).encode(),

@@ -30,6 +30,10 @@ def boot(
 
         signals = load_signals(config.can)
     advisers: list[Part] = []
+    if config.v2x and config.v2x.listen:
+        from escort_agent.v2x.stations import Stations
+
+        advisers.append(Stations())
     if config.mpai:
         from escort_agent.mpai.channel import Mpai
 

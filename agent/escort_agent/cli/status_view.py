@@ -191,13 +191,15 @@ def _time(now: str | None, time: TimeStatus) -> Iterator[Row]:
 
 def _mesh(mesh: MeshStatus) -> Iterator[Row]:
     advice = "GIVE WAY" if mesh.advice == "give_way" else mesh.advice
-    text = _join(advice, f"neighbours: {len(mesh.neighbours)}", f"route plan: {mesh.route_plan}")
+    text = _join(
+        advice, mesh.why, f"neighbours: {len(mesh.neighbours)}", f"route plan: {mesh.route_plan}"
+    )
     yield "Mesh", text, BAD if mesh.advice == "give_way" else PLAIN
     if mesh.blockages:
         yield "Mesh", f"blockages on routes: {len(mesh.blockages)}", WARN
     if mesh.map_outdated:
         yield "Mesh", "a neighbour knows a route that this vehicle does not", WARN
-    crossing = [each for each in mesh.neighbours if each.advice != "clear"]
+    crossing = [each for each in mesh.neighbours if each.advice != "clear" or each.why]
     for each in crossing[:MAX_LISTED]:
         who = f"{each.vehicle_type} {each.transmitter_id}"
         yield "Mesh", _join(f"{who}: {each.advice.replace('_', ' ')}", each.why), WARN

@@ -10,7 +10,7 @@ from msgspec import Struct
 from escort_agent.model.moments import Monotonic
 
 Link: TypeAlias = Literal[
-    "gnss", "can", "ntp", "fms", "v2x", "station_file", "mesh", "mpai",
+    "gnss", "can", "ntp", "fms", "v2x", "station_file", "mesh", "mpai", "cams",
     "state", "recorder", "control", "http", "https", "ntrip",
 ]  # fmt: skip
 

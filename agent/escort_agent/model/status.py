@@ -12,6 +12,7 @@ from escort_agent.model.moments import LONG_AGO, Monotonic
 from escort_agent.model.mpai_status import MpaiStatus
 from escort_agent.model.protection import Protection
 from escort_agent.model.reasons import Reason
+from escort_agent.model.v2x_status import StationStatus
 from escort_agent.model.vehicle_state import VehicleState
 
 
@@ -137,6 +138,8 @@ class Status(Struct, kw_only=True):
     wheels: WheelStatus | None = None
     time: TimeStatus = field(default_factory=TimeStatus)
     escort: EscortStatus = field(default_factory=EscortStatus)
+    stations: list[StationStatus] = []
+    """The senders of the CAMs that are heard, nearest first."""
     mesh: MeshStatus | None = None
     mpai: MpaiStatus | None = None
     track: list[tuple[float, float]] = []

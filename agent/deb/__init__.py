@@ -1,0 +1,1 @@
+"""`make deb`: Debian packages of the agent, built without root from pinned wheels."""

@@ -3,11 +3,13 @@
 import grp
 import os
 import pwd
+import shutil
 import socket
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from escort_agent.config.catalog import catalog
+from escort_agent.adapters.settings import named_paths
 from escort_agent.config.schema import Config
 from escort_agent.doctor.finding import Finding
 
@@ -38,34 +40,51 @@ def may(user: pwd.struct_passwd | None, path: Path, mode: int) -> bool:
     return not hidden and grants(path, mode) and all(grants(p, os.X_OK) for p in path.parents)
 
 
-def check_access(config: Config) -> Iterator[Finding]:
+def check_access(config: Config, source: Path | None = None) -> Iterator[Finding]:
+    """`source` is the file that the service will read the configuration from."""
     user = _user()
     who = user.pw_name if user else "this user"
-    port = Path(config.gnss.port or "")
-    if port.is_char_device() and not may(user, port, os.R_OK | os.W_OK):
-        group = grp.getgrgid(port.stat().st_gid).gr_name
-        mend = f"Add {who} to the group {group}, or install the udev rule"
-        yield Finding("FAIL", "permissions", f"{who} may not open {port}", mend)
-    for section, keys in catalog().items():
-        for name in (name for name, key in keys.items() if key.path_but_not is not None):
-            path = Path(getattr(getattr(config, section), name, None) or "")
-            if path.is_file() and not may(user, path, os.R_OK):
-                text = f"{who} may not read {path} ({section}.{name})"
-                yield Finding(
-                    "FAIL",
-                    "permissions",
-                    text,
-                    f"Put it in /etc/escort-agent, readable by the group {SERVICE_USER}",
-                )
+    for device in (config.gnss.port, config.can and config.can.channel):
+        if (port := Path(device or "")).is_char_device() and not may(user, port, os.R_OK | os.W_OK):
+            group = grp.getgrgid(port.stat().st_gid).gr_name
+            fix = f"Add {who} to the group {group}, or install the udev rule"
+            yield Finding("FAIL", "permissions", f"{who} may not open {port}", fix)
+    files = {f"{section}.{name}": path for section, name, path in named_paths(config)}
+    for name, path in (files | ({"the configuration": source} if source else {})).items():
+        if path.is_file() and not may(user, path, os.R_OK):
+            fix = f"Put it in /etc/escort-agent, readable by the group {SERVICE_USER}"
+            yield Finding("FAIL", "permissions", f"{who} may not read {path} ({name})", fix)
+    yield from _state(config, user, who)
+
+
+def _state(config: Config, user: pwd.struct_passwd | None, who: str) -> Iterator[Finding]:
     folder = config.state.path.absolute()
     nearest = next(path for path in (folder, *folder.parents) if path.exists())
-    writable = nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)
     # The unit makes its own state directory, and lets the service write nowhere else.
-    if folder.is_relative_to(_UNIT_STATE) if user else writable:
-        yield Finding("ok", "state", str(folder))
-    else:
+    if user and not folder.is_relative_to(_UNIT_STATE):
         text = f"{who} cannot write to {folder}"
         yield Finding("FAIL", "state", text, f"Set state.dir to {_UNIT_STATE}")
+        return
+    try:
+        with tempfile.TemporaryFile(buffering=0, dir=nearest) as file:
+            file.write(bytes(4096))
+            os.fsync(file.fileno())
+    except OSError as error:
+        text = f"{who} cannot write to {folder}: {error.strerror}"
+        yield Finding("FAIL", "state", text, "Check state.dir, and the disk that it is on")
+        return
+    yield Finding("ok", "state", str(folder))
+    room = shutil.disk_usage(nearest).free + sum(map(_size, folder.glob("recordings/*")))
+    if config.recorder.enabled and (room_mib := room / (1 << 20)) < config.recorder.max_mib:
+        text = f"it may fill the disk, which has room for {room_mib:.0f} MiB of recordings"
+        yield Finding("warn", "recorder", text, "Lower recorder.max_mib")
+
+
+def _size(path: Path) -> int:
+    try:
+        return path.stat().st_size
+    except OSError:  # The recorder has just deleted it.
+        return 0
 
 
 def check_http(config: Config) -> Finding:

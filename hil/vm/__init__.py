@@ -1,1 +1,1 @@
-"""`make vm-test`: the shipped unit under real systemd, in a QEMU guest with no network."""
+"""`make vm-test`: the package under real systemd, in a QEMU guest with no network."""

@@ -1,60 +1,56 @@
-"""Builds the guest, boots it, and passes on what it reports."""
+"""The command line of `make vm-test`."""
 
 import os
 import shutil
 import subprocess
-import sys
 import tempfile
+from pathlib import Path
 
-from vm import image
+import click
 
+from deb.build import build
+from vm import arm64, image, machine, system
+from vm.guest import CHECKS
+
+_NAMES = ("lintian", "arm64", *CHECKS)
 _TOOLS = {
+    "lintian": "lintian",
     "mmdebstrap": "mmdebstrap",
     "mkfs.ext4": "e2fsprogs",
+    "qemu-aarch64-static": "qemu-user-static",
     "qemu-system-x86_64": "qemu-system-x86",
 }
-_LIMIT_S = 1800
 
 
-def _boot(cable: str) -> list[str]:
-    """The guest's second and third UARTs are joined, as by a null-modem cable."""
-    kernel = "root=/dev/vda rw console=ttyS0 quiet systemd.wants=vm-test.service escort.vm-test"
-    return [
-        *("timeout", str(_LIMIT_S), "qemu-system-x86_64"),
-        *("-accel", "tcg", "-smp", "2", "-m", "1024", "-nic", "none", "-no-reboot"),
-        *("-display", "none", "-monitor", "none", "-serial", "stdio"),
-        *(
-            "-chardev",
-            f"socket,id=agent,path={cable},server=on,wait=off",
-            "-serial",
-            "chardev:agent",
-        ),
-        *("-chardev", f"socket,id=bench,path={cable}", "-serial", "chardev:bench"),
-        *("-kernel", f"{image.BUILD}/vmlinuz", "-initrd", f"{image.BUILD}/initrd.img"),
-        *("-append", f"{kernel} systemd.mask=serial-getty@ttyS0.service"),
-        *("-drive", f"file={image.SYSTEM},if=virtio,format=raw,snapshot=on"),
-        *("-drive", f"file={image.SOURCE},if=virtio,format=raw,snapshot=on"),
-    ]
-
-
-def main() -> str | None:
+@click.command()
+@click.argument("names", nargs=-1, type=click.Choice(_NAMES))
+def main(names: tuple[str, ...]) -> None:
+    """Build the packages, and run the checks that are named, or all of them."""
     if missing := [package for tool, package in _TOOLS.items() if not shutil.which(tool)]:
-        return f"First run: apt-get install --no-install-recommends {' '.join(missing)}"
-    if os.geteuid() and not image.SYSTEM.exists():
-        return "Building the guest's system takes root, once: sudo make vm-test"
-    image.BUILD.mkdir(parents=True, exist_ok=True)
-    print("Building the guest's disks", flush=True)
-    image.build_system()
-    image.build_source()
-    passed = False
-    with tempfile.TemporaryDirectory() as scratch:
-        command, pipe = _boot(f"{scratch}/cable"), subprocess.PIPE
-        with subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=pipe) as guest:
-            for line in guest.stdout or ():
-                print(line.decode(errors="replace").rstrip(), flush=True)
-                passed |= line.strip() == b"VM TEST PASSED"
-    return None if passed else "The VM test failed"
+        install = f"apt-get install --no-install-recommends {' '.join(missing)}"
+        raise click.ClickException(f"First run: {install}")
+    if os.geteuid() and not system.BUILD.exists():
+        raise click.ClickException("Building the guest's system takes root: sudo make vm-test")
+    names = names or _NAMES
+    with tempfile.TemporaryDirectory() as folder:
+        scratch = Path(folder)
+        in_guest = [name for name in CHECKS if name in names]
+        needs = {"amd64": in_guest, "arm64": "arm64" in names}
+        wanted = [each for each in needs if needs[each] or "lintian" in names]
+        packages = dict(zip(wanted, build(wanted, scratch), strict=True))
+        if "lintian" in names:
+            lint = ["lintian", "--allow-root", "--no-override", "--display-level", "=error"]
+            if subprocess.run([*lint, "--fail-on", "error", *packages.values()]).returncode:
+                raise click.ClickException("lintian found errors")
+            click.echo("ok lintian: no errors")
+        if "arm64" in names:
+            click.echo(f"ok arm64: {arm64.check(packages['arm64'], scratch)}")
+        if in_guest:
+            guest = system.amd64_guest()
+            image.build_disk(packages["amd64"], scratch / "disk.img")
+            if not machine.run(guest, scratch / "disk.img", scratch, in_guest):
+                raise click.ClickException("The VM test failed")
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

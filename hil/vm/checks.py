@@ -1,67 +1,40 @@
-"""In the guest: each check, run by name. It prints what it saw, or raises."""
+"""In the guest: the install, and the service under systemd. A check says what it saw, or raises."""
 
-import json
 import os
 import signal
 import subprocess
-import sys
-import time
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
-from urllib.request import urlopen
 
-from vm.peers import UPDATES
+from vm import vehicle
+from vm.technician import follow
+from vm.vehicle import run, status, unit, until, updates_flow
 
-_PATIENCE_S = 300
-
-
-def _until(condition: Callable[[], object], what: str) -> None:
-    deadline = time.monotonic() + _PATIENCE_S
-    while not condition():
-        if time.monotonic() > deadline:
-            raise TimeoutError(what)
-        time.sleep(1)
-
-
-def _output(command: str) -> str:
-    return subprocess.check_output(command.split(), text=True).strip()
+_ANSWERS = {
+    "UUID": vehicle.EQUIPMENT_ID,
+    "FMS's address": "ws://127.0.0.1:8765/",
+    "NTP": "127.0.0.1",
+    "receiver": "/dev/ttyS1",
+    "CAN": "",
+    "length": "200",
+    "width": "8",
+    "on roads": "54",
+    "km/h": "54",
+}
 
 
-def _unit(name: str) -> str:
-    return _output(f"systemctl show --value --property {name} escort-agent")
-
-
-def _status() -> Any:
-    return json.load(urlopen("http://127.0.0.1:9464/status"))
-
-
-def _stamps() -> list[str]:
-    lines = UPDATES.read_text().split("\n")[:-1]
-    return [json.loads(line)["EscortPositionUpdateV1"]["Timestamp"] for line in lines]
-
-
-def _updates_flow() -> None:
-    before = len(_stamps())
-    _until(lambda: len(_stamps()) >= before + 3, "updates")
-
-
-def peers() -> str:
-    _until(UPDATES.exists, "the peers")
-    return "up"
-
-
-def readiness() -> str:
-    assert _unit("ActiveState") == "active"
-    _updates_flow()
-    _until(lambda: "sending" in _unit("StatusText"), "the status line")
-    status = _status()
-    assert all(link["up"] for link in status["links"].values()), status["links"]
-    return _unit("StatusText")
+def install() -> str:
+    follow("install.md", "Install", _ANSWERS)
+    assert (unit("ActiveState"), unit("UnitFileState")) == ("active", "enabled")
+    vehicle.start_escort()
+    assert vehicle.received("ActivateEscortRequestV1")[-1]["OnRoadSpeedLimit"] == 15
+    until(lambda: "sending" in unit("StatusText"), "the status line")
+    links = status()["links"]
+    assert all(links[name]["up"] for name in ("gnss", "can", "fms")), links
+    return unit("StatusText")
 
 
 def confinement() -> str:
-    process = Path(f"/proc/{_unit('MainPID')}/status").read_text()
+    process = Path(f"/proc/{unit('MainPID')}/status").read_text()
     assert "\nUid:\t0\t" not in process
     assert "\nCapEff:\t0000000000000000\n" in process
     assert "\nSeccomp:\t2\n" in process
@@ -71,40 +44,62 @@ def confinement() -> str:
     return "no root, no capabilities; the control socket answers its group alone"
 
 
+def settings() -> str:
+    text = vehicle.CONFIG.read_text()
+    vehicle.CONFIG.write_text(text.replace("# antenna_up_m = 0.0", "antenna_up_m = 2.0"))
+    before = subprocess.run(["escort-agent", "doctor"], capture_output=True, text=True)
+    assert before.returncode == 1, before
+    assert "another [gnss]" in before.stdout, before
+    follow("install.md", "Change a setting")
+    updates_flow()
+    after = subprocess.run(["escort-agent", "doctor"], capture_output=True, text=True)
+    assert after.stdout.endswith("Ready.\n"), after
+    return "doctor is not ready after an edit, and is after the restart"
+
+
 def watchdog() -> str:
-    assert _unit("NRestarts") == "0"
-    os.kill(int(_unit("MainPID")), signal.SIGSTOP)
-    _until(lambda: _unit("NRestarts") == "1" and _unit("ActiveState") == "active", "a restart")
-    assert "Watchdog timeout" in _output("journalctl --unit escort-agent")
-    _updates_flow()
+    assert unit("NRestarts") == "0"
+    os.kill(int(unit("MainPID")), signal.SIGSTOP)
+    until(lambda: unit("NRestarts") == "1" and unit("ActiveState") == "active", "a restart")
+    assert "Watchdog timeout" in run("journalctl --unit escort-agent")
+    updates_flow()
     return "restarted after SIGSTOP, and sending again"
 
 
 def can_link() -> str:
-    _output("ip link set can0 down")
-    _until(lambda: not _status()["links"]["can"]["up"], "the link to be missed")
-    _updates_flow()
-    assert "can_silent" in _status()["degraded"]
-    _output("ip link set can0 up")
-    _until(lambda: _status()["wheels"]["speed_mps"], "the wheel speed")
-    assert _unit("NRestarts") == "1"
-    return "updates went on while it was down, and the wheel speed came back"
+    process = unit("MainPID")
+    run("ip link set can0 down")
+    until(lambda: not status()["links"]["can"]["up"], "the link to be missed")
+    updates_flow()
+    assert "can_silent" in status()["degraded"]
+    follow("install.md", "The CAN link")
+    until(lambda: status()["wheels"]["speed_mps"], "the wheel speed")
+    assert unit("MainPID") == process
+    return "updates went on while it was down, and the wheel speed came back with systemd-networkd"
 
 
 def leap_second() -> str:
-    _until(lambda: _stamps()[-1] > "2017-01-01T00:00:10", "the new year")
-    assert "inserting leap second 23:59:60" in _output("dmesg")
-    stamps = _stamps()
-    assert stamps == sorted(set(stamps))
-    around = [
-        stamp[11:19] for stamp in stamps if "2016-12-31T23:59:58" < stamp < "2017-01-01T00:00:02"
-    ]
+    def stamps() -> list[str]:
+        return [update["Timestamp"] for update in vehicle.updates()]
+
+    run("escort-agent escort stop --wait && systemctl stop escort-agent")
+    vehicle.start_peers("2016-12-31T23:59:25Z")
+    run("systemctl start escort-agent")
+    vehicle.start_escort()
+    until(lambda: stamps()[-1] > "2017-01-01T00:00:10", "the new year")
+    assert "inserting leap second 23:59:60" in run("dmesg")
+    sent = stamps()
+    assert sent == sorted(set(sent))
+    around = [each[11:19] for each in sent if "2016-12-31T23:59:58" < each < "2017-01-01T00:00:02"]
     assert around == ["23:59:58", "23:59:59", "23:59:60", "00:00:00", "00:00:01"], around
-    assert _status()["time"]["source"] == "ntp"
+    assert status()["time"]["source"] == "ntp"
     return " ".join(around)
 
 
-if __name__ == "__main__":
-    checks = peers, readiness, confinement, watchdog, can_link, leap_second
-    check = next(check for check in checks if check.__name__ == sys.argv[1])
-    print(f"ok {check.__name__}: {check()}")
+def purge() -> str:
+    recordings = set(vehicle.STATE.glob("recordings/*.mcap"))
+    follow("install.md", "Remove")
+    assert unit("ActiveState") == "inactive"
+    assert not run("find /etc /usr /lib/systemd -xdev -name '*escort*' ! -name '*.network'")
+    assert recordings <= set(vehicle.STATE.glob("recordings/*"))
+    return "nothing is left but the recordings, the users and the CAN link"

@@ -1,78 +1,66 @@
-"""The guest's two disks: a Debian system, which is kept, and this repository with its wheels."""
+"""The guest's second disk: the packages, the released version, the manual and the checks."""
 
-import platform
 import shutil
 import subprocess
 import sys
 import tempfile
-import tomllib
 from pathlib import Path
 
-ROOT = Path(__file__).parents[2]
-BUILD = ROOT / "build" / "vm"
-SYSTEM, SOURCE = BUILD / "system.img", BUILD / "source.img"
+from deb import tree, wheels
+from deb.build import source_time
+from vm.system import BUILD, ROOT
 
-_PACKAGES = (
-    "dbus initramfs-tools iproute2 kmod linux-image-amd64 python3-venv sudo systemd-sysv udev"
-)
-_HOST_APT_SOURCES = (Path("/etc/apt/sources.list.d/debian.sources"), Path("/etc/apt/sources.list"))
-_UNIT = """\
-[Unit]
-After=multi-user.target
-SuccessAction=poweroff-force
-FailureAction=poweroff-force
-[Service]
-Type=oneshot
-ExecStart=/bin/mount /dev/vdb /mnt
-ExecStart=/bin/bash /mnt/hil/vm/guest.sh
-StandardOutput=tty
-TTYPath=/dev/ttyS0
-"""
+RELEASED_COMMIT = "cba651a"
+"""Version 0.1.0, which was installed into a virtual environment."""
+NEXT = "+next"
 
 
-def _run(*command: str | Path) -> None:
-    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+def _compile(folder: Path, module: str) -> None:
+    """Importing it here leaves the bytecode that the guest would take a minute to make."""
+    script = f"import sys; sys.path.append({str(folder)!r}); import {module}"
+    subprocess.run([sys.executable, "-IS", "-c", script], check=True)
 
 
-def build_system() -> None:
-    """The host's own Debian release, from the host's own package sources."""
-    if SYSTEM.exists():
-        return
-    suite = platform.freedesktop_os_release()["VERSION_CODENAME"]
-    sources = [path for path in _HOST_APT_SOURCES if path.exists()][:1]
+def _released() -> Path:
+    """Its libraries in site-packages/, and its systemd/ folder."""
+    folder = BUILD / f"released-{RELEASED_COMMIT}"
+    if not folder.exists():
+        with tempfile.TemporaryDirectory(dir=BUILD) as scratch:
+            source, made = Path(scratch, "source"), Path(scratch, "made")
+            source.mkdir()
+            archive = subprocess.check_output(["git", "archive", RELEASED_COMMIT], cwd=ROOT)
+            subprocess.run(["tar", "-x", "-C", source], input=archive, check=True)
+            wheel = wheels.build_wheel(source, Path(scratch))
+            wheels.install(wheel, "amd64", made / "site-packages", source / "constraints.txt")
+            _compile(
+                made / "site-packages", "escort_agent.service, escort_agent.cli.main, can, cantools"
+            )
+            shutil.copytree(source / "systemd", made / "systemd")
+            made.rename(folder)
+    return folder
+
+
+def _next_version(package: Path, root: Path) -> Path:
+    """The same package under a higher version, with a change to its code that --version shows."""
+    subprocess.run(["dpkg-deb", "--extract", package, root], check=True)
+    with (root / tree.PRIVATE / "escort_agent/adapters/build.py").open("a") as file:
+        file.write(f"\n\ndef commit():\n    return {NEXT!r}\n")
+    version = package.name.split("_")[1] + NEXT
+    return tree.pack(root, version, "amd64", source_time() + 1, root.parent)
+
+
+def build_disk(package: Path, disk: Path) -> None:
     with tempfile.TemporaryDirectory(dir=BUILD) as scratch:
-        root = Path(scratch, "root")
-        _run(
-            "mmdebstrap",
-            "--quiet",
-            "--variant=apt",
-            f"--include={_PACKAGES}",
-            suite,
-            root,
-            *sources,
+        files, unpacked = Path(scratch, "files"), Path(scratch, "unpacked")
+        shutil.copytree(_released(), files / "released")
+        shutil.copytree(ROOT / "docs", files / "docs")
+        _next_version(package, unpacked).rename(files / "NEW.deb")
+        for name in ("FILE.deb", "OLD.deb"):
+            shutil.copy(package, files / name)
+        # The peers have their own copy of the libraries, so that they outlive the package.
+        (unpacked / tree.PRIVATE).rename(files / "lib")
+        shutil.copytree(ROOT / "hil/vm", files / "lib/vm")
+        _compile(files / "lib", "vm.peers, vm.guest")
+        subprocess.run(
+            ["mkfs.ext4", "-q", "-d", files, disk, "200M"], check=True, stdout=subprocess.DEVNULL
         )
-        (root / "etc/systemd/system/vm-test.service").write_text(_UNIT)
-        (root / "etc/hostname").write_text("localhost\n")
-        for name in ("vmlinuz", "initrd.img"):
-            shutil.copy(root / name, BUILD)
-        (BUILD / "python").write_text((root / "usr/bin/python3").readlink().name)
-        _run("mkfs.ext4", "-q", "-d", root, Path(scratch, "image"), "3G")
-        Path(scratch, "image").rename(SYSTEM)
-
-
-def build_source() -> None:
-    """The files that git knows, as they are now, and wheels for pip to use offline."""
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text())
-    wanted = [*project["project"]["dependencies"], *project["build-system"]["requires"]]
-    version = (BUILD / "python").read_text().removeprefix("python")
-    listing = ["git", "ls-files", "-z", "--cached", "--others", "--exclude-standard"]
-    names = subprocess.check_output(listing, cwd=ROOT, text=True).split("\0")
-    with tempfile.TemporaryDirectory(dir=BUILD) as scratch:
-        for name in filter(lambda name: (ROOT / name).is_file(), names):
-            Path(scratch, name).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copy(ROOT / name, Path(scratch, name))
-        download = sys.executable, "-m", "pip", "download", "--quiet", "--only-binary=:all:"
-        options = f"--python-version={version}", f"--constraint={ROOT / 'constraints.txt'}"
-        _run(*download, *options, f"--dest={scratch}/wheels", *wanted)
-        SOURCE.unlink(missing_ok=True)
-        _run("mkfs.ext4", "-q", "-d", scratch, SOURCE, "200M")

@@ -1,12 +1,13 @@
 """In the guest: a receiver on a UART, wheels on vcan, an FMS, and NTP from the guest's kernel.
 
-The guest's clock is set to just before the leap second of 2016, and its kernel told to insert it.
+The guest's clock is set to the time given. On the day of 2016's leap second, its kernel inserts it.
 """
 
 import asyncio
 import ctypes
 import socket
 import struct
+import sys
 import time
 from contextlib import AsyncExitStack, suppress
 from pathlib import Path
@@ -19,12 +20,11 @@ from escort_hil.live.clock import Clock
 from escort_hil.live.serial_line import SerialPort
 from escort_hil.live.sockets import LOOPBACK, Address, UdpPeer
 from escort_hil.live.websocket import WebSocketPeer
+from escort_hil.models.fms import Outbox
 from escort_hil.models.wheels import Frame
 from escort_hil.scenario import MAIN_VEHICLE, Scenario
 from escort_hil.world import World
-
-START = "2016-12-31T23:56:00Z"
-UPDATES = Path("/run/updates.jsonl")
+from vm.vehicle import MESSAGES
 
 # From linux/timex.h. On x86-64, `status` is 40 bytes into the 208 of struct timex.
 _ADJ_MAXERROR_AND_STATUS, _STA_INS, _TIME_INS = 0x14, 0x10, 1
@@ -43,10 +43,10 @@ def _answer(request: bytes, _: Address) -> bytes:
     return data[:24] + request[40:48] + data[32:]
 
 
-async def main() -> None:
+async def main(start: str) -> None:
     if "escort.vm-test" not in Path("/proc/cmdline").read_text():
         raise SystemExit("This sets the clock, so it runs only in the guest of `make vm-test`")
-    tables = {"seconds": 3600, "start": START, "receiver": {"rate_hz": 2}}
+    tables = {"seconds": 3600, "start": start, "receiver": {"rate_hz": 2}}
     world, clock = World(msgspec.convert(tables, Scenario), MAIN_VEHICLE), Clock()
     uart = SerialPort("/dev/ttyS2", 115200)
     uart.open()
@@ -64,21 +64,30 @@ async def main() -> None:
                     struct.pack("=IB3x8s", frame.frame_id | socket.CAN_EFF_FLAG, 8, frame.data)
                 )
 
-    def record(message: bytes) -> None:
-        with UPDATES.open("ab") as file:
+    def send_messages(outbox: Outbox) -> None:
+        for _, message in outbox:
+            fms.send(message)
+
+    def receive(message: bytes) -> None:
+        with MESSAGES.open("ab") as file:
             file.write(message + b"\n")
+        send_messages(world.fms.received(clock.now(), message))
+
+    fms = WebSocketPeer(
+        (LOOPBACK, 8765), lambda: send_messages(world.fms.connected(clock.now())), receive
+    )
 
     async with AsyncExitStack() as stack:
         time.clock_settime(time.CLOCK_REALTIME, world.calendar.unix_s(0))
         clock.start(0)
-        _adjtimex(_ADJ_MAXERROR_AND_STATUS, _STA_INS)
+        _adjtimex(_ADJ_MAXERROR_AND_STATUS, _STA_INS if start.startswith("2016-12-31") else 0)
         await UdpPeer(_answer).listen(stack, (LOOPBACK, 123))
-        await WebSocketPeer((LOOPBACK, 8765), lambda: None, record).open()
-        UPDATES.touch()
+        await fms.open()
+        MESSAGES.touch()
         await asyncio.gather(
             clock.play(world.serial(), send_epoch), clock.play(world.can(), send_frames)
         )
 
 
 if __name__ == "__main__":
-    asyncio.run(main())
+    asyncio.run(main(sys.argv[1]))

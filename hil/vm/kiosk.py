@@ -1,0 +1,56 @@
+"""In the guest: the kiosk, on the boot after it was switched on."""
+
+import json
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+from urllib.request import urlopen
+
+from websockets.sync.client import connect
+
+from vm import vehicle
+from vm.machine import SCREENSHOT
+from vm.technician import follow
+from vm.vehicle import run, until
+
+_DEBUGGING_PORT = 9222
+
+
+def switch_on() -> None:
+    """Ends in a reboot. The one addition to the recipe lets the check read the page."""
+    drop_in = Path("/etc/systemd/system/escort-kiosk.service.d/test.conf")
+    drop_in.parent.mkdir()
+    option = f"--remote-debugging-port={_DEBUGGING_PORT}"
+    drop_in.write_text(f"[Service]\nEnvironment=BROWSER_OPTIONS={option}\n")
+    follow("kiosk.md", "Switch it on")
+
+
+def _page(expression: str) -> Any:
+    """None while the browser is starting."""
+    with suppress(OSError, StopIteration):
+        targets = json.load(urlopen(f"http://127.0.0.1:{_DEBUGGING_PORT}/json"))
+        page = next(target for target in targets if target["type"] == "page")
+        with connect(page["webSocketDebuggerUrl"]) as browser:
+            request = {"method": "Runtime.evaluate", "params": {"expression": expression}}
+            browser.send(json.dumps({"id": 1, **request}))
+            return json.loads(browser.recv(60)).get("result", {}).get("result", {}).get("value")
+    return None
+
+
+def kiosk() -> str:
+    until(lambda: _page("document.body.dataset.paired") == "true", "a paired page")
+    until(lambda: _page("document.body.dataset.sound") == "on", "sound to be allowed")
+    assert not _page("navigator.userActivation.hasBeenActive")
+    assert "#pair=" not in run("cat /proc/[0-9]*/cmdline 2>/dev/null || true")
+    run("escort-agent escort stop --wait")
+    vehicle.start_escort()
+    time.sleep(3)
+    print(SCREENSHOT)
+    # The host listens to the sound card for the alarm that this raises.
+    run("systemctl stop escort-agent")
+    time.sleep(10)
+    run("systemctl start escort-agent && systemctl disable --now escort-kiosk")
+    run("rm -r /etc/systemd/system/escort-kiosk.service.d")
+    vehicle.updates_flow()
+    return "after a reboot the agent runs, and the page is paired and may sound with no touch"

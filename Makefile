@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint peers bench fuzz mutate vm-test wheel clean
+.PHONY: demo test lint peers bench fuzz mutate deb vm-test wheel clean
 
 demo: .venv/.agent
 	$(BIN)/escort-hil demo
@@ -33,8 +33,11 @@ fuzz: .venv/.fuzz
 mutate: .venv/.test
 	$(BIN)/python tests/mutation/run.py
 
-vm-test: .venv/.test
-	$(BIN)/python -m vm
+deb: .venv/.agent
+	$(BIN)/python -m deb $(ARCH)
+
+vm-test: .venv/.agent
+	$(BIN)/python -m vm $(CHECKS)
 
 wheel: .venv/.agent
 	$(BIN)/pip wheel --quiet --no-deps --wheel-dir dist .

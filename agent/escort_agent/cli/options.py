@@ -1,6 +1,7 @@
 """The options that every command takes."""
 
 import functools
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import click
 
 from escort_agent.adapters.config_file import blaming, load_config
+from escort_agent.model.errors import ConfigError
 
 SYSTEM_CONFIG = Path("/etc/escort-agent/config.toml")
 
@@ -40,6 +42,8 @@ def with_config(*, system_default: bool) -> Callable[[Command], Command]:
         def configured(path: Path | None, overrides: tuple[str, ...], **rest: Any) -> None:
             if path is None and system_default and SYSTEM_CONFIG.parent.exists():
                 path = SYSTEM_CONFIG
+                if os.access(path.parent, os.X_OK) and not path.exists():
+                    raise ConfigError(f"there is no {path} yet. Run: sudo escort-agent init")
             config = load_config(path, overrides)
             with blaming(path, overrides):
                 command(config, **rest)

@@ -142,5 +142,7 @@ class Status(Struct, kw_only=True):
     """The senders of the CAMs that are heard, nearest first."""
     mesh: MeshStatus | None = None
     mpai: MpaiStatus | None = None
+    settings: dict[str, str] = {}
+    """Digests of the build and of the configuration that the service was started with."""
     track: list[tuple[float, float]] = []
     """Latitudes and longitudes of the driven path, oldest first, at least 2 m apart."""

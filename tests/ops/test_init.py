@@ -36,7 +36,7 @@ def test_init_writes_a_config_that_runs_with_what_was_set(tmp_path):
 def test_the_commented_defaults_are_the_real_ones(tmp_path):
     (path := tmp_path / "agent.toml").write_text(init("--set", "v2x.format=cam").stdout)
     before = load_config(path)
-    text = re.sub(r"(?s)# \[(can|mesh|mpai)\].*?\n\n", "", path.read_text())
+    text = re.sub(r"(?s)# \[\w+\].*?\n\n", "", path.read_text())
     path.write_text(re.sub(r"(?m)^# (\w+ = .)", r"\1", text))
     assert "\npoll_seconds = 4.0" in path.read_text()
     assert load_config(path) == before

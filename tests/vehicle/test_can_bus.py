@@ -1,17 +1,22 @@
-"""The live bus: one contract, against a socketcand server and python-can's virtual bus."""
+"""The live bus: one contract, against socketcand, slcan and python-can's virtual bus."""
 
 import asyncio
+import os
 import socket
-from contextlib import AsyncExitStack, asynccontextmanager
+import time
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 
 import can
 import pytest
 
+from escort_agent.adapters import slcan
+from escort_agent.adapters.base import now_ns
 from escort_agent.adapters.can_bus import CanBus
 from escort_agent.adapters.dbc import load_signals
 from escort_agent.adapters.python_can import bus_options
 from escort_agent.config.can import CanConfig
-from escort_agent.model.events import CanFrame, LinkChanged, SendCan
+from escort_agent.model.events import CanFrame, Dropped, LinkChanged, SendCan
+from escort_agent.model.units import ns
 from escort_hil.live.can_bus import SocketcandServer
 from escort_hil.live.sockets import reserve_tcp
 from escort_hil.models.wheels import Frame
@@ -48,6 +53,38 @@ class Socketcand(SocketcandServer):
         return self.trace.bus_writes > 0
 
 
+class Slcan:
+    """An adapter at the far end of a pseudo-terminal."""
+
+    def __init__(self, stack):
+        self.master, slave = os.openpty()
+        stack.callback(os.close, self.master)
+        stack.callback(os.close, slave)
+        os.set_blocking(self.master, False)
+        self.wiring = {"interface": "slcan", "channel": os.ttyname(slave), "bitrate": 500_000}
+        self._commands = b""
+
+    def write(self, frames):
+        lines = (f"T{each.frame_id:08X}8{each.data.hex()}\r" for each in frames)
+        os.write(self.master, "".join(lines).encode())
+
+    def commands(self):
+        with suppress(BlockingIOError):
+            self._commands += os.read(self.master, 4096)
+        return self._commands.decode().split()
+
+    def was_written_to(self):
+        return "t7DF802010D0000000000" in self.commands()
+
+
+KINDS = [Socketcand, Slcan, Virtual]
+
+
+@pytest.fixture(autouse=True)
+def adapters_that_are_ready_at_once(monkeypatch):
+    monkeypatch.setattr(slcan, "_RESTART_S", 0)
+
+
 async def until(condition, meanwhile=lambda: None):
     async with asyncio.timeout(30):
         while not condition():
@@ -72,7 +109,7 @@ def frames(events):
     return [Frame(e.frame_id, e.extended, e.data) for e in events if isinstance(e, CanFrame)]
 
 
-@pytest.mark.parametrize("kind", [Socketcand, Virtual])
+@pytest.mark.parametrize("kind", KINDS)
 def test_of_a_flood_only_the_newest_wanted_frame_goes_on(kind):
     async def main():
         async with joined(kind) as (peer, _, events):
@@ -84,7 +121,7 @@ def test_of_a_flood_only_the_newest_wanted_frame_goes_on(kind):
     asyncio.run(main())
 
 
-@pytest.mark.parametrize("kind", [Socketcand, Virtual])
+@pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("poll", [False, True])
 def test_it_writes_to_the_bus_only_when_polling(kind, poll):
     async def main():
@@ -94,6 +131,92 @@ def test_it_writes_to_the_bus_only_when_polling(kind, poll):
             assert poll or not peer.was_written_to()
 
     asyncio.run(main())
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_frames_that_waited_while_the_agent_was_held_up_are_dropped(kind):
+    async def main():
+        async with joined(kind) as (peer, _, events):
+            await until(lambda: frames(events), lambda: peer.write([speed(1)]))
+            peer.write([speed(2)])
+            time.sleep(0.4)
+            await until(lambda: any(isinstance(event, Dropped) for event in events))
+            await until(lambda: speed(3) in frames(events), lambda: peer.write([speed(3)]))
+            assert speed(2) not in frames(events)
+
+    asyncio.run(main())
+
+
+@pytest.mark.parametrize("clock_s", [0, -3, 10**6])
+def test_a_socketcand_link_that_is_behind_from_the_start_gives_nothing(clock_s):
+    """Whatever the server's clock says. Its frames count again once the link has caught up."""
+    delay_s = 0.8
+
+    async def serve(reader, writer):
+        def send(text):
+            asyncio.get_running_loop().call_later(delay_s, writer.write, text.encode())
+
+        writer.write(b"< hi >")
+        for _ in range(2):
+            await reader.readuntil(b">")
+            writer.write(b"< ok >")
+        with suppress(EOFError, OSError, asyncio.CancelledError):
+            while True:
+                with suppress(TimeoutError):
+                    send((await asyncio.wait_for(reader.readuntil(b">"), 0.02)).decode())
+                data = speed(1 if delay_s else 2).data.hex()
+                send(f"< frame 18FEF100 {time.time() + clock_s:.6f} {data} >")
+        writer.close()
+
+    async def main():
+        nonlocal delay_s
+        async with await asyncio.start_server(serve, "127.0.0.1", 0) as server:
+            events, port = [], server.sockets[0].getsockname()[1]
+            config = CanConfig(interface="socketcand", port=port)
+            task = asyncio.create_task(CanBus(config, load_signals(config), events.append).run())
+            await until(lambda: sum(getattr(e, "why", "") == "late" for e in events) > 4)
+            assert not frames(events)
+            delay_s = 0
+            await until(lambda: speed(2) in frames(events))
+            task.cancel()
+
+    asyncio.run(main())
+
+
+def test_a_drivers_timestamps_date_its_frames():
+    async def main():
+        async with joined(Virtual) as (peer, _, events):
+            peer.bus.preserve_timestamps = True
+
+            def send(raw, late_s):
+                stamp_s, frame = now_ns() / 1e9 - late_s, speed(raw)
+                peer.bus.send(can.Message(stamp_s, frame.frame_id, data=frame.data))
+
+            await until(lambda: frames(events), lambda: send(1, 0))
+            await asyncio.sleep(0.9)
+            send(2, 0.8)
+            await until(lambda: any(isinstance(event, Dropped) for event in events))
+            await until(lambda: speed(3) in frames(events), lambda: send(3, 0.25))
+            assert speed(2) not in frames(events)
+            newest = next(event for event in reversed(events) if isinstance(event, CanFrame))
+            assert now_ns() - newest.at_ns > ns(0.2)
+
+    asyncio.run(main())
+
+
+@pytest.mark.parametrize(("poll", "opening"), [(False, "L"), (True, "O")])
+def test_slcan_opens_listen_only_unless_it_polls(poll, opening):
+    async def main():
+        async with joined(Slcan, dbc="obd2", poll=poll) as (peer, _, _):
+            await until(lambda: len(peer.commands()) >= 3)
+            assert peer.commands() == ["C", "S6", opening]
+
+    asyncio.run(main())
+
+
+def test_other_drivers_are_asked_to_listen_only_unless_polling():
+    assert bus_options(CanConfig(interface="pcan"), None) == {"state": can.BusState.PASSIVE}
+    assert bus_options(CanConfig(interface="pcan", poll=True), None) == {}
 
 
 def test_a_server_that_goes_away_is_reported_and_found_again():

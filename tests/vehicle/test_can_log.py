@@ -104,6 +104,36 @@ def test_candump_spellings(read, text):
     assert read(text) == FRAMES[:1]
 
 
+SAVVYCAN = "Time Stamp,ID,Extended,Dir,Bus,LEN,D1,D2,D3,D4,D5,D6,D7,D8\n" + "".join(
+    f"{f.at_ns // 1000},18FEF100,true,Rx,0,8,{f.data.hex(',').upper()},\n" for f in FRAMES
+)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        SAVVYCAN,
+        SAVVYCAN.replace("Dir,", "").replace("Rx,", "").replace(",\n", "\n"),
+        SAVVYCAN.replace(",00", ",0").replace(",", ";"),
+        SAVVYCAN + "1772424609000000,18FEF100,true,Rx,0,8,FF,00,28,FF,FF,FF,FF,F",
+    ],
+    ids=["v2", "v1", "spreadsheet", "cut"],
+)
+def test_savvycan(read, text):
+    assert read(text) == FRAMES
+
+
+@pytest.mark.parametrize("error_s", [10**9, 2, -2, -START_S + 1])
+@pytest.mark.parametrize("damaged", [[0], [20], [20, 21], [38]])
+def test_a_damaged_time_costs_only_its_frame(read, damaged, error_s):
+    times_s = [START_S + n / 10 + 600 * (n > 30) for n in range(40)]
+    wrong_s = [at_s + error_s * (n in damaged) for n, at_s in enumerate(times_s)]
+    frames = read("".join(LINE.replace("1772424600.000000", f"{at_s:.6f}") for at_s in wrong_s))
+    kept_s = [round(frame.at_ns / 1e9, 1) for frame in frames]
+    assert kept_s == sorted(kept_s)
+    assert {at_s for n, at_s in enumerate(times_s) if n not in damaged} <= set(kept_s)
+
+
 def test_a_log_that_counts_from_zero_keeps_its_times(read):
     assert read(f" (000.250000)  can0  {SCREEN}\n") == [
         CanFrame(ns(0.25), 0x18FEF100, True, FRAMES[0].data)

@@ -77,6 +77,89 @@ def test_out_of_range_named_and_impossible_values_are_not_speeds():
     assert [signal.value(bytes([raw])) for raw in (50, 255)] == [50, None]
 
 
+def test_the_installers_unit_replaces_the_dbcs():
+    for unit in ("", "mph", "counts"):
+        assert speed_signal(message(unit=unit), speed_unit="km/h").value(b"\x24\x00") == 10
+    assert yaw("0|8@1- (0.01,0) [0|0]", yaw_rate_unit="rad/s").value(b"\x64") == math.degrees(1)
+    with pytest.raises(BadValue, match=r"can\.speed_unit: 'rpm' is not known.*km/h"):
+        speed_signal(message(), speed_unit="rpm")
+
+
+def yaw(layout, **keys):
+    body = message() + f'BO_ 36 Turn: 8 Car\n SG_ Rate : {layout} "deg/s" Car\n'
+    return signals_of(body, speed="Motion.Speed", yaw_rate="Turn.Rate", **keys).yaw_rate[0]
+
+
+@pytest.mark.parametrize("stated", ["0|65535", "0|1023", "0|1", "0|0", "0|250", "-512|511"])
+def test_a_placeholder_range_is_no_limit(stated):
+    signal = yaw(f"0|10@1+ (0.25,-128) [{stated}]")
+    assert [signal.value(raw.to_bytes(2, "little")) for raw in (4, 1000)] == [-127, 122]
+
+
+def test_a_real_range_is_a_limit_even_if_it_looks_like_a_count_of_bits():
+    assert yaw("0|10@1+ (0.25,-128) [-100|100]").value(b"\4\0") is None
+    signal = speed_signal(message("0|8@1+ (0.5,0) [0|127]", "km/h"))
+    assert (signal.value(b"\xfe"), signal.value(b"\xff")) == (pytest.approx(127 / 3.6), None)
+    assert speed_signal(message("0|8@1+ (1,-10) [0|255]")).value(b"\x08") == -2
+
+
+def test_a_yaw_rate_without_a_sign_is_refused():
+    with pytest.raises(BadValue, match="cannot tell left from right"):
+        yaw("0|14@1+ (0.01,0) [0|16383]")
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        'BO_ 305419896 Body: 8 Car\n SG_ Door : 0|8@1+ (.5,0) [0|1] "" Car\n',
+        'BO_ Body 8\n SG_ Speed : 8|8@1+ (9,0) [0|0] "m/s" Car\n',
+        'BO_ 2 2017_5: 8 Car\n SG_ Door : 0|8@1+ (1,0) [0|1] " Car\n',
+        'VAL_ 256 Gone 0 "Shut" 1 "Open" ;\nVAL_ 9 X 0 "a"\n',
+        'CM_ SG_ 256 Speed "never closed;\nCM_ 5 "x"\n',
+        'CM_ "It was:\nBO_ 256 Motion: 8 Car\n SG_ Speed : 8|8@1+ (9,0) [0|0] \\"m/s\\" Car\n";\n',
+        'BA_ "VFrameFormat" BO_ 256 77;\n',
+        "// a remark\n",
+    ],
+    ids=lambda text: text[:20],
+)
+def test_a_fault_elsewhere_does_no_harm(fault):
+    for body in (fault + message(), message() + fault):
+        assert speed_signal(body) == speed_signal(message())
+
+
+def test_what_has_one_meaning_is_read_in_the_wanted_signal_too():
+    body = message("0|8@1+ (.5,-.5) [0|0]", frame_id=0x12345678) + 'VAL_ 305419896 Speed 9 "SNA"'
+    signal = speed_signal(body)
+    assert signal.matches(0x12345678, True)
+    assert [signal.value(data) for data in (b"\x05", b"\x09")] == [2, None]
+
+
+@pytest.mark.parametrize(
+    ("body", "line"),
+    [
+        (message("0|16@1+ (1;0) [0|0]"), 10),
+        (message("0|16@1+ (0,0) [0|0]"), 10),
+        (message("510|16@1+ (1,0) [0|0]"), 10),
+        (message(frame_id="0x100"), 9),
+        (message(frame_id=""), 9),
+        (message() + 'CM_ "two\nlines";\nVAL_ 256 Speed "SNA" 255;\n', 13),
+        (message() + "SIG_VALTYPE_ 256 Speed : x;\n", 11),
+    ],
+)
+def test_a_fault_in_a_wanted_signal_gives_its_line(body, line):
+    with pytest.raises(BadValue, match=rf"line {line}\b"):
+        speed_signal(body)
+
+
+def test_long_names_and_a_messages_own_j1939_mark():
+    body = message(frame_id=0x98FF1020) + (
+        'BA_DEF_ BO_ "VFrameFormat" ENUM "StandardCAN","ExtendedCAN","reserved","J1939PG";\n'
+        'BA_ "VFrameFormat" BO_ 2566852640 3;\n'
+        'BA_ "SystemSignalLongSymbol" SG_ 2566852640 Speed "SpeedOverGround";\n'
+    )
+    assert signals_of(body, speed="Motion.SpeedOverGround").speed[0].matches(0x0CFF1021, True)
+
+
 def test_a_multiplexed_signal_is_only_in_its_own_frames():
     signal = speed_signal(
         'BO_ 256 Motion: 8 Car\n SG_ Page M : 0|8@1+ (1,0) [0|0] "" Car\n'

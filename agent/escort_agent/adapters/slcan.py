@@ -29,6 +29,7 @@ _RESTART_S = 2.0
 _DRAIN_PERIOD_S = 0.025
 _READ_BYTES = 1 << 16
 _MOST_READS = 32
+_WRAP_S = 60
 _SIZES = (*range(9), 12, 16, 20, 24, 32, 48, 64)
 _FRAME = re.compile(
     rb"(?:[tdb]([0-7][0-9A-Fa-f]{2})|[TDBx]([01][0-9A-Fa-f]{7}))([0-9A-Fa-f])((?:[0-9A-Fa-f]{2})*)"
@@ -47,6 +48,7 @@ class SlcanParser:
     def __init__(self) -> None:
         self._unread = b""
         self._clock = StampClock()
+        self._ahead_s = 0.0
 
     def feed(self, data: bytes, at_s: float) -> list[Heard]:
         """The frames that `data` completes, stamped on the clock of `at_s`."""
@@ -56,11 +58,13 @@ class SlcanParser:
         for match in filter(None, map(_FRAME.fullmatch, lines)):
             short, long, code, digits = match.groups()
             size, payload = _SIZES[int(code, 16)], bytes.fromhex(digits.decode())
-            # An adapter that is set to (Z1) appends milliseconds, which wrap each minute.
+            # After the command Z1, an adapter appends milliseconds, which wrap each minute.
             if len(payload) in (size, size + 2):
                 stamp_s = int.from_bytes(payload[size:]) / 1000 if payload[size:] else None
                 found.append((int(short or long, 16), bool(long), payload[:size], stamp_s))
         if found and (newest_s := found[-1][3]) is not None:
+            newest_s += _WRAP_S * round((at_s + self._ahead_s - newest_s) / _WRAP_S)
+            self._ahead_s = newest_s - at_s
             at_s -= self._clock.lag_s(newest_s, at_s)
         return [(frame_id, extended, payload, at_s) for frame_id, extended, payload, _ in found]
 

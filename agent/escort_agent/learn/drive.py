@@ -38,7 +38,7 @@ def read_drive(config: Config, nmea: Path, can_log: Path, progress: Progress) ->
     context = context_for(config)
     for reference in (None, ANY_DAY):
         log = NmeaLog(nmea, reference)
-        placed = log.placed(Assembler(live=False), context)
+        placed = log.placed(Assembler(False, config.gnss.altitude), context)
         track = list(motion.points(placed, context, LONGEST_TRACK_S))
         if track or not nmea.is_file():
             break

@@ -33,7 +33,7 @@ class Listener:
         if not config.gnss.port:
             raise BadValue("gnss.port", "it is missing. Name the receiver, or give logs")
         self._config, self._say = config, say
-        self._assembler = Assembler(live=True)
+        self._assembler = Assembler(True, config.gnss.altitude)
         self._epochs: list[Epoch] = []
         self._capture = Capture()
         self._adapters = (

@@ -15,7 +15,7 @@ from escort_agent.model.leaps import Day
 from escort_agent.timescale.logged import LogTimeline, Placed
 
 _CHUNK_BYTES = 1 << 16
-_DATED = re.compile(rb"RMC(?:,[^,$]*){8},\d{6},|ZDA,[^,$]*,\d")
+_DATED = re.compile(rb"RMC(?:,[^,$]*){8},\d{5,6},|ZDA,[^,$]*,\d|\xb5\x62\x01\x07")
 
 
 class NmeaLog:
@@ -35,6 +35,7 @@ class NmeaLog:
         chunks, self.head = self._chunks(progress), b""
         while len(self.head) < _CHUNK_BYTES and (chunk := next(chunks, None)) is not None:
             self.head += chunk
+        assembler.preview(self.head)
         timeline = LogTimeline(context, self._reference, not _DATED.search(self.head))
         return timeline.place(_epochs(assembler, chain([self.head], chunks)))
 

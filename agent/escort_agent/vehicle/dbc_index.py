@@ -15,7 +15,7 @@ MAX_MULTIPLEXERS = 16
 _EXTENDED = 1 << 31
 _COMMENT = re.compile(r'^[ \t]*CM_[^"\\\n]*"(?:[^"\\]++|\\.)*+"\s*;', re.MULTILINE | re.DOTALL)
 _KEYWORD = re.compile(r"^[ \t]*([A-Z][A-Z_]*_)(?=[\s:]|$)", re.MULTILINE)
-_MESSAGE = re.compile(r"BO_\s+(\S+)\s+([^\s:]+)")
+_MESSAGE = re.compile(r"BO_\s+([^\s:]+)\s+([^\s:]+)")
 _SIGNAL = re.compile(r"SG_\s+([^\s:]+)\s*(m\d+M?|[Mm]\b)?")
 _ABOUT_SIGNAL = re.compile(r"(?:VAL_|SIG_VALTYPE_|SG_MUL_VAL_)\s+(\d{1,10})\s+([^\s:]+)")
 _LONG_NAME = re.compile(

@@ -139,6 +139,7 @@ def test_what_has_one_meaning_is_read_in_the_wanted_signal_too():
     [
         (message("0|16@1+ (1;0) [0|0]"), 10),
         (message("0|16@1+ (0,0) [0|0]"), 10),
+        pytest.param(message(f"0|16@1+ ({'9' * 400},0) [0|0]"), 10, id="huge"),
         (message("510|16@1+ (1,0) [0|0]"), 10),
         (message(frame_id="0x100"), 9),
         (message(frame_id=""), 9),

@@ -119,9 +119,15 @@ class DbcIndex:
             first = next(end for end in range(len(parts)) if _parse(parts[: end + 1]) is None)
             raise DbcFault(lines[first].fault())
         found = next((each for each in parsed.signals if each.name == f"_{signal}"), None)
-        if found is None:
+        if found is None or not _fits_floats(found):
             raise DbcFault(message.signals[signal].fault())
         return parsed, found
+
+
+def _fits_floats(signal: database.Signal) -> bool:
+    """cantools reads a whole number of any size, and arithmetic with floats then overflows."""
+    numbers = signal.scale, signal.offset, signal.minimum, signal.maximum, *(signal.choices or ())
+    return not any(isinstance(number, int) and number.bit_length() > 512 for number in numbers)
 
 
 def _statements(text: str) -> Iterator[tuple[str, _Line]]:

@@ -23,6 +23,7 @@ from escort_hil.models.utc import Calendar
 from support import escorts, nmea
 from support.basics import LEAPS, make_context
 from support.cams import Station, at
+from support.can_fuzz_targets import CAN_TARGETS
 from support.rig import Rig, ntp_reply
 
 LEAP_START = LEAPS.parse("2016-12-31T23:59:57Z")
@@ -133,6 +134,7 @@ def _epochs():
 
 
 TARGETS = {
+    **CAN_TARGETS,
     nmea_log: [b"".join(_epochs())],
     nmea_live: [b"\0".join(_epochs())],
     ntp: [b"".join(ntp_reply(bytes(48), (1_772_424_601 + n) * SECOND) for n in range(3))],

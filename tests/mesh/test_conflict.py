@@ -142,6 +142,20 @@ def test_a_body_across_the_path_goes_first(speed_mps, waits_as):
     assert (role(convoy, truck), role(truck, convoy)) == ("occupying", waits_as)
 
 
+@pytest.mark.parametrize(
+    ("front_m", "back_m", "expected"),
+    [(-2, 30, "second"), (-2, 45, "occupying"), (0, 30, "occupying")],
+)
+def test_a_vehicle_that_has_only_nosed_in_waits_for_one_that_cannot_stop(front_m, back_m, expected):
+    assert role(vehicle(1, front_m, 90, 1), vehicle(2, -back_m * 1j, 0, 10)) == expected
+
+
+@pytest.mark.parametrize(("waits_for", "expected"), [([], None), ([9], "second")])
+def test_a_waiting_vehicle_looks_further_ahead(waits_for, expected):
+    waiting = vehicle(1, -100, 90, 0, GivesWayTo=waits_for, Held=False)
+    assert role(waiting, vehicle(2, -180j, 0, 10), pace_mps=10) == expected
+
+
 def test_a_reversing_vehicle_leads_with_its_rear():
     reversing = vehicle(1, 0, 270, 2, Tail=[point(-14, 0)])
     assert role(reversing, vehicle(2, -35, 0, 0)) == "blocked"

@@ -14,28 +14,29 @@ for another of higher rank that is free too, so the highest of them always goes.
 """
 
 import math
-from collections.abc import Sequence
 from typing import Literal, TypeAlias
 
 from msgspec import Struct
 
 from escort_agent.config.mesh import MeshConfig
-from escort_agent.mesh.messages import LocationAwareness
+from escort_agent.mesh.approach import (
+    CANNOT_STOP,
+    WARNING_S,
+    Approach,
+    approach_of,
+    cannot_stop,
+    commitment,
+    passing_gap_m,
+    span_on,
+    stopping_m,
+)
 from escort_agent.mesh.motion import Motion
+from escort_agent.mesh.rank import precedence
 from escort_agent.mesh.shapes import Span, dot, overlap
 
 Role: TypeAlias = Literal["first", "occupying", "leading", "second", "blocked"]
 """This vehicle's part in a conflict. It waits as `second` or `blocked`."""
 
-# The driver that the advice is made for, on a gravel road.
-REACTION_S = 1.0
-BRAKING_MPS2 = 2.0
-# Reaction, the age of a packet, and the wait for the next review.
-_WARNING_S = REACTION_S + 1.5
-# With less time than this before it must brake, a vehicle is not asked to.
-_COMMITTED_S = _WARNING_S - 0.5
-# No vehicle ahead stops harder than this.
-_HARD_BRAKING_MPS2 = 2 * BRAKING_MPS2
 # Extra notice of a standing or an oncoming vehicle, which only steering gets past.
 _STANDING_NOTICE_S = 3.0
 _ONCOMING_NOTICE_S = 1.0
@@ -43,7 +44,7 @@ _ONCOMING_NOTICE_S = 1.0
 _RELEASE_S = 8.0
 _RELEASE_MARGIN_M = 5.0
 # A vehicle that is waiting looks this much further, rather than start off and be stopped again.
-_WAIT_ON_S = 4.0
+_WAIT_ON_S = 6.0
 _SAME_WAY = math.cos(math.radians(45))
 # Lanes this nearly parallel cross, far ahead, on no more than an error of heading.
 _PARALLEL = math.cos(math.radians(3))
@@ -58,27 +59,14 @@ class Conflict(Struct, frozen=True):
     """This vehicle would have to brake now to stop short of it."""
 
 
-class _Approach(Struct, frozen=True):
-    """One vehicle's way to the other's ground. Distances are from its front."""
-
-    motion: Motion
-    pace_mps: float
-    """The speed that it has, or will return to after giving way."""
-    enter_m: float
-    leave_m: float
-    """Until its rear is past."""
-    body_m: float | None
-    """To the other's body, if that is on its path."""
-
-
 def assess(
     own: Motion, other: Motion, pace_mps: float, listed: bool, config: MeshConfig
 ) -> Conflict | None:
     """None if their grounds do not overlap. A conflict that is `listed` is slower to end."""
-    gap_m = _gap_m(own, other, config)
-    spans = _span(own, other, gap_m), _span(other, own, gap_m)
-    mine = _approach(own, other, max(pace_mps, own.speed_mps), spans[0], gap_m)
-    theirs = _approach(other, own, other.speed_mps, spans[1], gap_m)
+    gap_m = passing_gap_m(own, other, config)
+    spans = span_on(own, other, gap_m), span_on(other, own, gap_m)
+    mine = approach_of(own, other, max(pace_mps, own.speed_mps), spans[0], gap_m)
+    theirs = approach_of(other, own, other.speed_mps, spans[1], gap_m)
     if not all(spans) and mine.body_m is None and theirs.body_m is None:
         return None
     pair = _Pair(mine, theirs, listed, gap_m, config)
@@ -88,8 +76,8 @@ def assess(
 
 
 class _Pair(Struct, frozen=True):
-    mine: _Approach
-    theirs: _Approach
+    mine: Approach
+    theirs: Approach
     listed: bool
     gap_m: float
     config: MeshConfig
@@ -107,10 +95,10 @@ class _Pair(Struct, frozen=True):
         if theirs.body_m is not None:
             return self._behind(theirs, mine)
         first, why = self._order()
-        slowed = not first and mine.pace_mps > mine.motion.speed_mps
-        return "first" if first else "second", why, self._meeting(_WAIT_ON_S * slowed)
+        waiting = not first and bool(mine.motion.packet.gives_way_to)
+        return "first" if first else "second", why, self._meeting(_WAIT_ON_S * waiting)
 
-    def near(self, approach: _Approach) -> bool:
+    def near(self, approach: Approach) -> bool:
         motion = approach.motion
         return approach.enter_m < self._room_m(motion.speed_mps + motion.gain_mps)
 
@@ -131,7 +119,7 @@ class _Pair(Struct, frozen=True):
 
     def _room_m(self, speed_mps: float) -> float:
         """What a driver needs, from the moment of a packet, to stop with the clearance left."""
-        return _stopping_m(speed_mps, _WARNING_S) + self.config.clearance_m
+        return stopping_m(speed_mps, WARNING_S) + self.config.clearance_m
 
     def _oncoming_m(self) -> float:
         speeds = [each.pace_mps + each.motion.gain_mps for each in (self.mine, self.theirs)]
@@ -144,7 +132,7 @@ class _Pair(Struct, frozen=True):
             return "second", "it is coming towards you on your path", pressing
         return "blocked", "it is standing in the way", pressing
 
-    def _behind(self, rear: _Approach, front: _Approach) -> tuple[Role, str, bool]:
+    def _behind(self, rear: Approach, front: Approach) -> tuple[Role, str, bool]:
         """The body of `front` is on the path of `rear`."""
         ahead, behind = front.motion, rear.motion
         way_there = behind.way_at((rear.body_m or 0) + self.gap_m)
@@ -164,16 +152,24 @@ class _Pair(Struct, frozen=True):
         else:
             pressing = self._meeting()
         pressing = pressing or self.near(rear)
+        if front is self.mine and cannot_stop(rear) and self._only_nosing_in():
+            return "second", "it goes first: too close to stop", True
         if front is self.mine:
             return "occupying", "you are on its path, so clear it", pressing
         if not ahead.speed_mps:
             return "blocked", "it is standing in the way", pressing
         return "second", "keep your distance" if following else "it is crossing your path", pressing
 
+    def _only_nosing_in(self) -> bool:
+        """Whether this vehicle is within the clearance of the other's path, but not yet on it."""
+        own, other = self.mine.motion, self.theirs.motion
+        span = overlap(own.line.places, other.path, other.half_width_m)
+        return bool(span and span[0] > own.front_m)
+
     def _order(self) -> tuple[bool, str]:
         own, other = self.mine.motion, self.theirs.motion
-        mine, theirs = _commitment(self.mine, other), _commitment(self.theirs, own)
-        if mine == theirs == _CANNOT_STOP:
+        mine, theirs = commitment(self.mine, other), commitment(self.theirs, own)
+        if mine == theirs == CANNOT_STOP:
             return False, "neither of you has room to stop"
         first, rule = precedence(own.packet, other.packet, self.config.right_of_way)
         # The reason changes only with the order, so that the driver is not shown a new one in vain.
@@ -192,72 +188,12 @@ class _Pair(Struct, frozen=True):
         if self._parallel():
             return False
         arrive_s, leave_s = zip(*map(self._times_s, both), strict=True)
-        return bool(max(arrive_s) < min(*leave_s, self.config.horizon_seconds + further_s))
+        until_s = min(leave_s[0], self.config.horizon_seconds) + further_s
+        return bool(max(arrive_s) < min(until_s, leave_s[1]))
 
-    def _times_s(self, approach: _Approach) -> Span:
+    def _times_s(self, approach: Approach) -> Span:
         clearance_m, pace_mps = self.config.clearance_m, approach.pace_mps
         if not pace_mps:
             return 0 if approach.enter_m < clearance_m else math.inf, math.inf
         arrive_m, leave_m = approach.enter_m - clearance_m, approach.leave_m + clearance_m
         return arrive_m / pace_mps, leave_m / pace_mps
-
-
-_FREE, _COMMITTED, _CANNOT_STOP = range(3)
-
-
-def _commitment(approach: _Approach, other: Motion) -> int:
-    """A vehicle that is already giving way to the other needs no more time to react."""
-    motion = approach.motion
-    if not motion.speed_mps:
-        return _FREE
-    if other.packet.transmitter_id in (motion.packet.gives_way_to or ()):
-        return _CANNOT_STOP if approach.enter_m < _stopping_m(motion.speed_mps, 0) else _FREE
-    if approach.enter_m < _stopping_m(motion.speed_mps, REACTION_S):
-        return _CANNOT_STOP
-    soon = approach.enter_m < _stopping_m(motion.speed_mps + motion.gain_mps, _COMMITTED_S)
-    return _COMMITTED if soon else _FREE
-
-
-def _stopping_m(speed_mps: float, delay_s: float) -> float:
-    return speed_mps * delay_s + speed_mps**2 / (2 * BRAKING_MPS2)
-
-
-def _gap_m(a: Motion, b: Motion, config: MeshConfig) -> float:
-    """The least distance between the two centre lines at which they pass each other."""
-    packets = a.packet, b.packet
-    on_foot = any(packet.vehicle_type == "PL" for packet in packets)
-    clearance_m = config.clearance_m if on_foot else config.passing_clearance_m
-    error_m = math.hypot(*(packet.location_isotropic_uncertainty for packet in packets))
-    return a.half_width_m + b.half_width_m + error_m + clearance_m
-
-
-def _span(a: Motion, b: Motion, gap_m: float) -> Span | None:
-    """The stretch of a's line that is on b's ground, less what b is too fast not to leave."""
-    left_m = min(b.speed_mps**2 / (2 * _HARD_BRAKING_MPS2), b.line.length_m)
-    return overlap(a.line.places, b.line.part(left_m, b.line.length_m), gap_m)
-
-
-def _approach(a: Motion, b: Motion, pace_mps: float, span: Span | None, gap_m: float) -> _Approach:
-    if not span:
-        return _Approach(a, pace_mps, 0, a.length_m, None)
-    path = a.line.part(a.front_m, a.line.length_m)
-    body = overlap(path, b.line.part(0, b.front_m), gap_m, closing=True) if path[1:] else None
-    enter_m, leave_m = max(0, span[0] - a.front_m), span[1] - a.front_m + a.length_m
-    return _Approach(a, pace_mps, enter_m, leave_m, body[0] if body else None)
-
-
-def precedence(
-    a: LocationAwareness, b: LocationAwareness, rules: Sequence[str]
-) -> tuple[bool, str]:
-    """Whether `a` ranks above `b`, and what decides it."""
-    for rule in rules:
-        if _holds(rule, a) != _holds(rule, b):
-            return _holds(rule, a), rule
-    if a.vehicle_priority != b.vehicle_priority:
-        return a.vehicle_priority > b.vehicle_priority, "higher priority"
-    return a.transmitter_id > b.transmitter_id, "higher id"
-
-
-def _holds(rule: str, packet: LocationAwareness) -> bool:
-    flags = {"escorting": packet.escorting, "loaded": packet.loaded}
-    return flags.get(rule, packet.vehicle_type == rule)

@@ -47,6 +47,10 @@ class Motion(Struct, frozen=True, kw_only=True):
         return self.line.at(self.front_m)
 
     @property
+    def path(self) -> list[complex]:
+        return self.line.part(self.front_m, self.line.length_m)
+
+    @property
     def way(self) -> complex:
         return self.way_at(0.1)
 

@@ -4,11 +4,12 @@ import heapq
 from collections.abc import Iterator
 
 from escort_agent.config.mesh import MeshConfig
-from escort_agent.mesh.conflict import Conflict, assess, precedence
+from escort_agent.mesh.conflict import Conflict, assess
 from escort_agent.mesh.lines import Plane
 from escort_agent.mesh.messages import LocationAwareness
 from escort_agent.mesh.motion import PATH_M, motion_of
 from escort_agent.mesh.neighbour import POLL_EVERY_NS, Neighbour
+from escort_agent.mesh.rank import precedence
 from escort_agent.mesh.routes import RouteMap
 from escort_agent.model.context import Context
 from escort_agent.model.moments import Instant, Monotonic

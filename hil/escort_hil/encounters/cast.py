@@ -9,6 +9,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+WARM_UP_S = 2.0
+"""The vehicles drive up to their starts for this long, before the drivers begin to obey."""
+
 _FAR_M = 900.0
 _FINISH_M = 60.0  # past the junction, for the rear of the last vehicle of a convoy
 _TURN_M = 25.0  # A turn begins this far before the two lanes cross.
@@ -113,7 +116,7 @@ def _at_a_crossroads(actors: Sequence[Actor], rng: random.Random) -> Iterator[Ac
         arm, (turn,) = rng.randrange(len(ways)), rng.choices([0, 1, -1], (4, 1, 1))
         behind_m = taken_m[arm] + _stopping_m(actor) + rng.uniform(5, 30)
         back_m = max(_back_m(actor, rng), behind_m)
-        taken_m[arm] = back_m + actor.size_m[0]
+        taken_m[arm] = back_m + actor.size_m[0] + actor.cruise_mps * WARM_UP_S
         yield _placed(actor, _lane(ways[arm], ways[(arm + turn) % len(ways)], left_m), back_m)
 
 

@@ -16,14 +16,12 @@ from escort_agent.model.moments import Monotonic
 from escort_agent.model.status import Status
 from escort_agent.model.units import ns
 from escort_agent.model.vehicle_state import VehicleState
-from escort_hil.encounters.cast import Actor, Encounter
+from escort_hil.encounters.cast import WARM_UP_S, Actor, Encounter
 from escort_hil.models.drive import ACCELERATION_MPS2, Route
 from escort_hil.scenario import SIMULATED_START
 
 REACTION_S = 1.0
 BRAKING_MPS2 = 2.0
-WARM_UP_S = 2.0
-"""The agents run for this long before the drivers begin to obey them."""
 
 _LEAPS = read_leap_table(PACKAGED)
 _START = _LEAPS.parse(SIMULATED_START)

@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from escort_agent.model.mesh_status import Advice
-from escort_hil.encounters.cast import Encounter
+from escort_hil.encounters.cast import WARM_UP_S, Encounter
 from escort_hil.encounters.contact import gap_m
-from escort_hil.encounters.driver import WARM_UP_S, Driver
+from escort_hil.encounters.driver import Driver
 
 LIMIT_S = 300.0
 FLICKER_S = 2.0

@@ -2,6 +2,7 @@
 
 import asyncio
 import copy
+import json
 import socket
 
 import pytest
@@ -17,6 +18,7 @@ from escort_agent.monitor import traffic
 from escort_agent.v2x import heard
 from escort_agent.v2x.stations import LIFE_NS, MAX_STATIONS, Stations
 from escort_agent.v2x.uper import Bits
+from support import escorts
 from support.basics import START, free_port, make_context
 from support.cams import Station, at
 from support.fuzz_targets import cam as fuzz_cam
@@ -154,6 +156,15 @@ def test_a_station_is_named_from_the_fleet_definition_or_by_its_kind():
     listener.hear(cam_of(7), cam_of(8, 0, 40, station_type=8), cam_of(9, 0, 50, station_type=0))
     listener.status.escort.station_names = {"7": "HT-042"}
     assert [s.name for s in traffic.stations(listener.status)] == ["HT-042", "Truck 8", "Station 9"]
+
+
+def test_the_name_comes_from_the_fms():
+    run = SimulatedRun(make_scenario(agent={"v2x": {"listen": "127.0.0.1:4403"}})).until(4)
+    fleet = escorts.fleet(escorts.A)
+    fleet["FleetDefinitionV2"]["Equipment"][0] |= {"HID": "HT-042", "StationId": "7"}
+    run.handle(Received(run.now_ns, "fms", json.dumps(fleet).encode()))
+    run.handle(Received(run.now_ns, "cams", cam_of(7, 4000)))
+    assert [station.name for station in traffic.stations(run.until(5).status())] == ["HT-042"]
 
 
 def test_a_flood_of_cams_changes_no_update_and_no_cam_of_ours():

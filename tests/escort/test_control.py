@@ -1,7 +1,9 @@
 """The control socket, with a real server and real clients."""
 
 import asyncio
+import os
 import queue
+import shutil
 import socket
 import stat
 import threading
@@ -9,7 +11,7 @@ from contextlib import ExitStack, contextmanager, suppress
 
 import pytest
 
-from escort_agent.adapters import control
+from escort_agent.adapters import control, control_address
 from escort_agent.adapters.config_file import config_from
 from escort_agent.model.errors import UserError
 from escort_agent.model.events import Reply, StartEscort, StopEscort
@@ -151,3 +153,38 @@ def test_a_frozen_agent_is_reported(folder):
         frozen.listen()
         with pytest.raises(UserError, match="does not answer"):
             control.fetch_status(config_in(folder), timeout_s=0.1)
+
+
+def test_the_driver_is_heard_with_a_state_directory_that_cannot_be_used(folder):
+    (folder / "state").touch()
+    with serving(folder / "state") as next_event:
+        assert not next_event().up
+        with pytest.raises(UserError, match="as you wish"):
+            control.command(config_in(folder / "state"), control.Stop())
+
+
+def test_a_cleared_directory_loses_no_command_and_gets_its_socket_back(folder):
+    with serving(folder / "state", Status(equipment_id="x")) as next_event:
+        assert next_event().up
+        shutil.rmtree(folder / "state")
+        assert control.fetch_status(config_in(folder / "state")).equipment_id == "x"
+        assert (next_event().up, next_event().up) == (False, True)
+        assert (folder / "state" / control.SOCKET_NAME).is_socket()
+
+
+def test_the_spare_address_is_for_those_whom_the_file_would_allow(folder, monkeypatch):
+    stranger = control_address.Peer(54321, 54321)
+    assert control_address.may_command(stranger._replace(gid=os.getegid()))
+    (folder / "state").touch()
+    monkeypatch.setattr(control_address, "peer", lambda _: stranger)
+    with serving(folder / "state") as next_event:
+        assert not next_event().up
+        with pytest.raises(UserError, match="not running"):
+            control.command(config_in(folder / "state"), control.Stop())
+        assert next_event().why == "not_permitted"
+
+
+def test_a_stalled_cores_verdict_is_withdrawn(folder):
+    with serving(folder, Status(equipment_id="x")) as next_event:
+        assert next_event().up
+        assert control.fetch_status(config_in(folder)).protection.cause == "agent_stalled"

@@ -120,12 +120,12 @@ class Rig:
 
     def link(self, up):
         self.context.links_up = {"fms"} if up else set()
-        self._handle(LinkChanged(self.context.now_ns, "fms", up))
+        self.handle(LinkChanged(self.context.now_ns, "fms", up))
 
     def receive(self, *messages):
         for each in map(self.stamped, messages):
             data = each if isinstance(each, bytes) else json.dumps(each).encode()
-            self._handle(Received(self.context.now_ns, "fms", data))
+            self.handle(Received(self.context.now_ns, "fms", data))
 
     def stamped(self, message):
         if not isinstance(message, Unstamped):
@@ -159,6 +159,8 @@ class Rig:
             if self.driving is not None:
                 context.state, context.reason = make_state(time=context.time, **self.driving), None
                 self.lifecycle.on_state(context.state, context)
+                if self.lifecycle.streaming_ids():
+                    context.save_soon()  # As after each update.
             self._finish()
 
     def sent(self):
@@ -198,12 +200,12 @@ class Rig:
 
     def _command(self, kind, **fields):
         self._requests += 1
-        self._handle(kind(self.context.now_ns, self._requests, **fields))
+        self.handle(kind(self.context.now_ns, self._requests, **fields))
         replies = [each for each in self.context.actions if isinstance(each, Reply)]
         assert replies[-1].request == self._requests
         return replies[-1]
 
-    def _handle(self, event):
+    def handle(self, event):
         self.lifecycle.on_event(event, self.context)
         self._finish()
 

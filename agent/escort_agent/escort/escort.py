@@ -111,7 +111,8 @@ class Escort(Struct, kw_only=True):
             return None
         stands_ns = self.fleet.stands_ns or LONG_AGO
         outdated = self._knows_every_truck() and all(
-            truck.confirmed_ns >= stands_ns for truck in self.trucks.values()
+            truck.answer == "Activated" and truck.confirmed_ns >= stands_ns
+            for truck in self.trucks.values()
         )
         return None if outdated else self.fleet.answer
 
@@ -134,9 +135,11 @@ class Escort(Struct, kw_only=True):
         return knowable and all(truck.released() for truck in self.trucks.values())
 
     def expire(self, now_ns: Monotonic, lifetime_ns: int) -> None:
-        """Only an escort that can be asked for again has confirmations that run out."""
+        """Forget what is out of date."""
+        if self.fleet.answer in REFUSALS and not self._fleet_refusal():
+            self.fleet.answer = "Unconfirmed"
         if self.terms is None or self.stopping:
-            return
+            return  # Only an escort that can be asked for again has confirmations that run out.
         for truck in (self.fleet, *self.trucks.values()):
             if truck.answer == "Activated" and now_ns - truck.confirmed_ns >= lifetime_ns:
                 truck.void(expired=True)
@@ -154,13 +157,13 @@ class Escort(Struct, kw_only=True):
             truck.doubt()
         self.asking, self.heard, self.was_active = True, False, False
 
-    def lasting(self) -> "Escort":
+    def lasting(self, with_stamps: bool) -> "Escort":
         """A copy of what still holds after a restart."""
         return Escort(
             id=self.id,
             terms=self.terms,
-            trucks={key: truck.lasting() for key, truck in self.trucks.items()},
-            fleet=self.fleet.lasting(),
+            trucks={key: truck.lasting(with_stamps) for key, truck in self.trucks.items()},
+            fleet=self.fleet.lasting(with_stamps),
             overflowed=self.overflowed,
             stopping=self.stopping,
             held=self.held,
@@ -221,11 +224,13 @@ class Escort(Struct, kw_only=True):
                 self.heard = truck.answer != "Unconfirmed"
 
     def _activate(self, truck: Truck, arrival: Arrival, follows: bool) -> None:
-        if not truck.activate(arrival._replace(asked_ns=self.asked_ns), follows):
+        arrival = arrival._replace(asked_ns=self.asked_ns, can_ask=self.terms is not None)
+        is_copy = arrival.stamp is not None and arrival.stamp == truck.good_at
+        if not truck.activate(arrival, follows):
             self.unsure |= truck.answer != "Activated"
         elif truck is self.fleet:
             for each in self.trucks.values():
-                if each.answer != "Deactivated" and not each.vouch(truck, arrival):
+                if each.answer != "Deactivated" and not each.vouch(truck, arrival, is_copy):
                     self.unsure = True
         else:
             self.unsure |= truck.confirmed_ns < (self.fleet.stands_ns or LONG_AGO)

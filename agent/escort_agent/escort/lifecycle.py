@@ -186,7 +186,8 @@ class Lifecycle(Part, kw_only=True):
         return pairs
 
     def _crc(self) -> int:
-        return zlib.crc32(msgspec.json.encode(self.saved()))
+        """Of what is worth a write of its own. The stamps go with the one after each update."""
+        return zlib.crc32(msgspec.json.encode(self.roster.lasting(with_stamps=False)))
 
     def _settle_soon(self, context: Context) -> None:
         if context.is_due(self.batch_ends_ns):

@@ -66,10 +66,10 @@ class Roster(Struct, kw_only=True):
             escort.garbled = True
             escort.doubt()
 
-    def lasting(self) -> "Roster":
+    def lasting(self, with_stamps: bool = True) -> "Roster":
         """A copy of what still holds after a restart."""
         escorts = {
-            escort.id.lower(): escort.lasting()
+            escort.id.lower(): escort.lasting(with_stamps)
             for escort in self.escorts.values()
             if escort.terms or escort.stopping
         }
@@ -102,7 +102,8 @@ class Roster(Struct, kw_only=True):
             if not _OUR_BUSINESS.search(data):
                 return False
         elif message:
-            arrival = Arrival(reading.stamp_of(message, context.leaps), context.now_ns, lifetime_ns)
+            stamp = reading.stamp_of(message, context.leaps)
+            arrival = Arrival(stamp, context.now_ns, context.time, lifetime_ns)
             if message.payloads() == 1 and self._act(message, arrival, context):
                 return True
             context.drop("fms", "malformed")

@@ -1,8 +1,8 @@
 """What one truck, or the FMS for the whole fleet, has said about one escort.
 
 Bad news always counts. An Activated counts only if it is newer than all that its sender said
-before. Stamps are compared with the sender's own earlier ones, never with the agent's time, so a
-clock may be wrong by any amount.
+before. A stamp is judged against the sender's own earlier ones, so its clock may be wrong by any
+amount.
 """
 
 from typing import NamedTuple
@@ -29,10 +29,18 @@ class Arrival(NamedTuple):
     stamp: Instant | None
     """The header's Timestamp, by its sender's clock."""
     now_ns: Monotonic
+    time: Instant | None
+    """The agent's own."""
     lifetime_ns: int
     """Of a confirmation."""
     asked_ns: Monotonic | None = None
     """When the agent last sent the escort's request."""
+    can_ask: bool = True
+
+    @property
+    def lead_ns(self) -> int | None:
+        """How far the sender's clock seems to be ahead. Any delay on the way makes it less."""
+        return None if self.stamp is None or self.time is None else self.stamp - self.time
 
 
 class Pace(Struct, array_like=True):
@@ -62,8 +70,8 @@ class Truck(Struct, kw_only=True, omit_defaults=True):
 
     said_at: Instant | None = None
     """Its latest stamp."""
-    said_ns: Monotonic | None = None
-    """When that was, by our clock."""
+    lead_ns: int | None = None
+    """How far its clock is ahead of ours."""
     good_at: Instant | None = None
     bad_at: Instant | None = None
     bad_ns: Monotonic = LONG_AGO
@@ -83,7 +91,7 @@ class Truck(Struct, kw_only=True, omit_defaults=True):
         if not self._is_overtaken_copy(answer, stamp):
             self.barred, self.copied_ns, self.bad_at = True, None, stamp
         if stamp is not None and (self.said_at is None or stamp > self.said_at):
-            self.said_at, self.said_ns = stamp, now_ns
+            self.said_at, self.lead_ns = stamp, arrival.lead_ns
         if answer in REFUSALS:
             insists = self.stands_ns is not None and now_ns - self.bad_ns >= JITTER_NS
             stands_ns = now_ns + (arrival.lifetime_ns if insists else JITTER_NS)
@@ -98,18 +106,19 @@ class Truck(Struct, kw_only=True, omit_defaults=True):
         true_ns = self._date(arrival, follows or self.answer == "Pending")
         if true_ns is None or arrival.now_ns - true_ns >= arrival.lifetime_ns:
             return False
-        self.barred, self.stands_ns = False, None
+        self.stands_ns = None
         self._confirm(true_ns)
         return True
 
-    def vouch(self, fleet: "Truck", arrival: Arrival) -> bool:
+    def vouch(self, fleet: "Truck", arrival: Arrival, is_copy: bool) -> bool:
         """Whether the Activated that the FMS has just given for the fleet covers this truck."""
         self.may_hold = True
-        if self.barred and self.answer != "Activated":
+        if self.barred:
             # The two clocks may differ, so their stamps are compared only for a while.
             recent = arrival.now_ns - self.bad_ns < arrival.lifetime_ns
-            older = arrival.stamp and self.bad_at and arrival.stamp <= self.bad_at
-            if fleet.confirmed_ns < (self.stands_ns or self.bad_ns) or (recent and older):
+            older = recent and arrival.stamp and self.bad_at and arrival.stamp <= self.bad_at
+            too_soon = fleet.confirmed_ns < max(self.bad_ns, self.stands_ns or LONG_AGO)
+            if is_copy or older or too_soon:
                 return False
         self._confirm(fleet.confirmed_ns)
         return True
@@ -127,19 +136,22 @@ class Truck(Struct, kw_only=True, omit_defaults=True):
         """Messages may have been missed."""
         self.void()
         self.answer = "Unconfirmed" if self.answer == "Pending" else self.answer
-        self.may_hold, self.echoes, self.sync_id = True, False, None
+        self.may_hold, self.echoes, self.expired, self.sync_id = True, False, False, None
 
-    def lasting(self) -> "Truck":
+    def lasting(self, with_stamps: bool) -> "Truck":
         """What still holds after a restart."""
         answer = self.answer if self.answer in ("Rejected", "Deactivated") else "Unconfirmed"
-        truck = Truck(answer=answer, reason=self.reason, named=self.named, may_hold=True)
-        if self.barred:
-            truck.barred, truck.said_at, truck.bad_at = True, self.said_at, self.bad_at
+        truck = Truck(
+            answer=answer, reason=self.reason, named=self.named, may_hold=True, barred=self.barred
+        )
+        if with_stamps or self.barred:
+            truck.said_at, truck.lead_ns = self.said_at, self.lead_ns
+            truck.good_at, truck.bad_at = self.good_at, self.bad_at
         return truck
 
     def _confirm(self, true_ns: Monotonic) -> None:
         self.confirmed_ns = max(self.confirmed_ns, true_ns)
-        self.answer, self.reason, self.expired = "Activated", None, False
+        self.answer, self.reason, self.expired, self.barred = "Activated", None, False, False
 
     def _is_overtaken_copy(self, answer: Answer, stamp: Instant | None) -> bool:
         if stamp is None or stamp != self.bad_at or self.good_at is None:
@@ -148,29 +160,34 @@ class Truck(Struct, kw_only=True, omit_defaults=True):
 
     def _date(self, arrival: Arrival, wins_tie: bool) -> Monotonic | None:
         """When an Activated was true, by our clock; None if it proves nothing."""
-        stamp, now_ns = arrival.stamp, arrival.now_ns
+        stamp, now_ns, lead_ns = arrival.stamp, arrival.now_ns, arrival.lead_ns
         if stamp is None:
             asked_since = arrival.asked_ns is not None and arrival.asked_ns >= self.bad_ns
-            return now_ns if asked_since or wins_tie or not self.barred else None
+            in_order = asked_since or wins_tie or not self.barred or not arrival.can_ask
+            return now_ns if in_order else None
         if stamp == self.good_at:
             return None if self.barred else self._date_copy(arrival)
-        true_ns = None
-        if self.said_at is None or stamp > self.said_at or (stamp == self.said_at and wins_tie):
-            true_ns = now_ns
-            if self.said_at is not None and self.said_ns is not None:
-                # One that was held up on its way is as old as its stamp shows.
-                true_ns = min(now_ns, self.said_ns + (stamp - self.said_at) + JITTER_NS)
-        if true_ns == now_ns or self._clock_was_set_back(stamp, now_ns):
-            true_ns, self.pace = now_ns, None
-        if true_ns is not None:
-            self.said_at, self.said_ns, self.good_at, self.echoes = stamp, true_ns, stamp, False
-        return true_ns
+        newer = self.said_at is None or stamp > self.said_at or (stamp == self.said_at and wins_tie)
+        # One that was held up on its way is as old as its stamp shows.
+        late_ns = 0
+        if lead_ns is not None and self.lead_ns is not None and arrival.can_ask:
+            late_ns = max(self.lead_ns - lead_ns - JITTER_NS, 0)
+        if (newer and not late_ns) or self._clock_was_set_back(stamp, now_ns):
+            late_ns, self.pace = 0, None
+        elif not newer:
+            return None
+        self.said_at, self.good_at, self.echoes, self.copied_ns = stamp, stamp, False, None
+        self.lead_ns = None if lead_ns is None else lead_ns + late_ns
+        return now_ns - late_ns
 
     def _date_copy(self, arrival: Arrival) -> Monotonic | None:
         """An FMS may answer a repeated request with the truck's stored answer, stamp and all."""
         asked_ns, now_ns = arrival.asked_ns, arrival.now_ns
+        if not arrival.can_ask:
+            return now_ns
         if asked_ns is None or now_ns - asked_ns > ANSWER_WITHIN_NS:
-            self.echoes |= now_ns - self.confirmed_ns > ANSWER_WITHIN_NS
+            needless = self.answer == "Activated" or self.expired
+            self.echoes |= needless and now_ns - self.confirmed_ns > ANSWER_WITHIN_NS
             return None
         if self.answer != "Activated" and self.copied_ns in (None, asked_ns):
             self.copied_ns = asked_ns  # One may be a stray. It must answer the next request too.

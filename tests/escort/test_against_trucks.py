@@ -160,7 +160,12 @@ def ignore_old_bad_news(self, answer, reason, arrival, refuse=Truck.refuse):
     ("owner", "name", "fault", "complaint"),
     [
         (Escort, "expire", lambda *_: None, "green without the zone"),
-        (Truck, "_date", lambda self, arrival, _: arrival.now_ns, "green (on older|after bad|without)"),
+        (
+            Truck,
+            "_date",
+            lambda self, arrival, _: arrival.now_ns,
+            "green (on older|after bad|without)",
+        ),
         (Truck, "refuse", ignore_old_bad_news, "green after bad news"),
         (Truck, "doubt", lambda self: setattr(self, "answer", "Deactivated"), "never came back"),
     ],

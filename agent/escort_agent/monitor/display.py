@@ -2,9 +2,9 @@
 
 from escort_agent.model.escort_status import Answer, TruckStatus
 from escort_agent.model.geo import metres_per_degree
-from escort_agent.model.mesh_status import MeshStatus
 from escort_agent.model.status import Alarm, Status
 from escort_agent.model.units import KMH_MPS
+from escort_agent.monitor import traffic
 from escort_agent.monitor.health import why_not_ready
 from escort_agent.monitor.sources import sources
 from escort_agent.monitor.view import Line, Plan, Speed, Tone, View
@@ -34,7 +34,7 @@ def display(status: Status, idle_s: float) -> View:
         now=status.now,
         headline=Line(verdict.tone, verdict.title, verdict.advice),
         alerts=[line for alarm, line in _ALARMS.items() if alarm in status.alarms]
-        + _mesh_advice(status.mesh),
+        + traffic.advice(status),
         speed=_speed(status),
         trucks_summary=_trucks_summary(status),
         trucks=[_truck(truck, status) for truck in trucks],
@@ -73,20 +73,6 @@ def _speed(status: Status) -> Speed:
     )
 
 
-def _mesh_advice(mesh: MeshStatus | None) -> list[Line]:
-    if not mesh or mesh.advice == "clear":
-        return []
-    causes = [
-        f"{other.vehicle_type} {other.transmitter_id}: {other.why}"
-        for other in mesh.neighbours
-        if other.advice == mesh.advice
-    ]
-    detail = "".join(causes[:1]) + (f", and {len(causes) - 1} more" if causes[1:] else "")
-    if mesh.advice == "give_way":
-        return [Line("warn", "Give way", detail)]
-    return [Line("info", "Right of way", detail)]
-
-
 def _plan(status: Status) -> Plan | None:
     if status.state:
         origin = status.state.latitude_deg, status.state.longitude_deg
@@ -104,5 +90,6 @@ def _plan(status: Status) -> Plan | None:
         zone_width_m=status.escort.width_m if running else None,
         route=status.mpai.route if status.mpai and status.mpai.phase == "executing" else [],
         neighbours=status.mesh.neighbours if status.mesh else [],
+        stations=traffic.stations(status),
         blockages=status.mesh.blockages if status.mesh else [],
     )

@@ -4,6 +4,7 @@ from msgspec import Struct
 
 from escort_agent.model.mesh_status import NeighbourStatus
 from escort_agent.model.protection import Tone as Tone
+from escort_agent.model.v2x_status import StationStatus
 from escort_agent.model.vehicle_state import VehicleState
 
 
@@ -30,6 +31,7 @@ class Plan(Struct, kw_only=True):
     zone_width_m: float | None
     route: list[tuple[float, float]]
     neighbours: list[NeighbourStatus]
+    stations: list[StationStatus]
     blockages: list[tuple[float, float]]
 
 

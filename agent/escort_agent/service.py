@@ -16,6 +16,7 @@ from escort_agent.adapters.journal import log_note
 from escort_agent.adapters.links import open_link
 from escort_agent.adapters.ntp import NtpSockets
 from escort_agent.adapters.receiver import Receiver
+from escort_agent.adapters.settings import digests
 from escort_agent.adapters.state_file import StateFile, read_state_file
 from escort_agent.adapters.systemd import Notifier
 from escort_agent.config.schema import Config
@@ -66,6 +67,7 @@ class Service:
         self._timer: asyncio.TimerHandle | None = None
         self._timer_ns = LONG_AGO
         self._ended: asyncio.Future[None] = self._loop.create_future()
+        self._settings = digests(config)
         self._core = core = boot(config, now_ns(), read_state_file(config.state.path))
         self._clock = partial(verified_unix_s, core.context)
         self._transports = self._open_transports(config)
@@ -187,7 +189,9 @@ class Service:
         """After a stall, a question may come before the timer that takes green away."""
         if not self._inbox and (now := now_ns()) >= self._core.wake_ns:
             self.emit(Tick(now))
-        return self._core.status()
+        status = self._core.status()
+        status.settings = self._settings
+        return status
 
     def _set_timer(self) -> None:
         """Most deadlines are put off before they come, so the timer is only brought forward."""

@@ -8,23 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from escort_agent.adapters.links.heartbeat import BUSY_BYTES, Heartbeat
+from escort_agent.adapters.links.wire import Progress
+from escort_agent.model.units import ns
+from support.link_faults import SimulatedLoop
 
 
-class SimulatedLoop(asyncio.SelectorEventLoop):
-    def __init__(self):
-        super().__init__()
-        self._now = 0.0
-        self._selector.select = self._pass_time
-
-    def _pass_time(self, seconds):
-        self._now += seconds
-        return []
-
-    def time(self):
-        return self._now
-
-
-def simulate(frozen_at=99.0, round_trip_s=0.01, interval_s=1.0, flood=False):
+def simulate(frozen_at=99.0, round_trip_s=0.01, interval_s=1.0, flood=False, lossy=False):
     """Twelve seconds of a link. Gives the times of its writes, held samples, pings and its end."""
     seen = SimpleNamespace(written=[], held=[], pings=[], ended=None)
 
@@ -38,7 +27,13 @@ def simulate(frozen_at=99.0, round_trip_s=0.01, interval_s=1.0, flood=False):
             elif flood:
                 loop.call_later(0.1, heartbeat.read, BUSY_BYTES + 1)
 
-        wire = SimpleNamespace(abort=lambda _: setattr(seen, "ended", loop.time()))
+        def progress():
+            return Progress(1, 1, not lossy, 0, False, False, ns(round_trip_s), 0)
+
+        def abort(_):
+            seen.ended = loop.time()
+
+        wire = SimpleNamespace(abort=abort, progress=progress, is_open=True)
         heartbeat = Heartbeat(SimpleNamespace(ping=ping, wire=wire), lambda: None)
         while loop.time() < 12 and seen.ended is None:
             if heartbeat.is_late:
@@ -57,7 +52,7 @@ def simulate(frozen_at=99.0, round_trip_s=0.01, interval_s=1.0, flood=False):
 def test_a_frozen_peer_is_written_one_update_at_most(frozen_at, round_trip_s, interval_s):
     seen = simulate(frozen_at, round_trip_s, interval_s)
     assert len([at for at in seen.written if at >= frozen_at]) <= 1
-    assert seen.ended - frozen_at < 4
+    assert seen.ended - frozen_at < 3.2 + 2 * round_trip_s
 
 
 @given(st.floats(0, 5))
@@ -75,3 +70,8 @@ def test_a_healthy_link_holds_nothing_and_costs_a_ping_an_update(round_trip_s):
 def test_a_pong_stuck_behind_a_flood_is_excused():
     seen = simulate(frozen_at=0, flood=True)
     assert (seen.held, seen.ended) == ([], None)
+
+
+def test_a_ping_that_the_network_lost_holds_no_update():
+    seen = simulate(frozen_at=0, round_trip_s=0.7, lossy=True)
+    assert (seen.held, seen.ended) == ([], pytest.approx(2.8))

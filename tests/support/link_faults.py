@@ -1,5 +1,6 @@
 """Servers that misbehave, and a relay that fails in the ways that a mine's network does."""
 
+import asyncio
 import ctypes
 import re
 import select
@@ -107,3 +108,17 @@ class Relay:
         client.setsockopt(socket.SOL_SOCKET, SO_ATTACH_FILTER, program)
         yield
         client.setsockopt(socket.SOL_SOCKET, SO_DETACH_FILTER, 0)
+
+
+class SimulatedLoop(asyncio.SelectorEventLoop):
+    def __init__(self):
+        super().__init__()
+        self._now = 0.0
+        self._selector.select = self._pass_time
+
+    def _pass_time(self, seconds):
+        self._now += seconds
+        return []
+
+    def time(self):
+        return self._now

@@ -30,8 +30,8 @@ from escort_agent.model.units import SECOND
 
 # Long enough for sentences that come every other second, and for a source's first time-out.
 _SHORTEST_S, _LONGEST_S = 2.5, 6.0
-# A link that stays up this long has had a ping answered.
-_PROVEN_S = heartbeat.IDLE_S + heartbeat.DEAD_S + 0.2
+# A link that stays up this long has had a ping answered, on a round trip of up to 0.8 s.
+_PROVEN_S = heartbeat.IDLE_S + heartbeat.DEAD_S + 0.8
 _SLOWEST_LINK_S = 30.0  # Every step of a connection has timed out by then.
 _HEAD_BYTES = 1 << 16
 

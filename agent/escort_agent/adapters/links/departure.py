@@ -12,8 +12,7 @@ from escort_agent.model.moments import Monotonic
 from escort_agent.model.units import MILLISECOND, SECOND
 
 _POLL_NS = 20 * MILLISECOND
-# Over a delayed acknowledgement's 40 ms, and under the 100 ms by which the next packet follows.
-# Linux learns of a loss no sooner than it hears of that next packet.
+# Over a delayed acknowledgement's 40 ms, and under the 200 ms that TCP's own timer adds.
 _SLACK_NS = 70 * MILLISECOND
 _PROBLEM = "an update went unacknowledged until it was too old. The network is down or loses data"
 
@@ -26,7 +25,9 @@ class Departure:
 
     def __init__(self, wire: Wire, first_byte: int, expires_ns: Monotonic) -> None:
         self._wire, self._expires_ns = wire, expires_ns
-        self._looked_ns = self._left_ns = now_ns()
+        self._written_ns = self._looked_ns = self._left_ns = now_ns()
+        self._followed_ns: Monotonic | None = None
+        """No later than the first packet that went after it last left."""
         self._seen = wire.progress()
         self._first_byte, self._end = first_byte, self._seen.written
         self._look_again(self._seen.round_trip_ns + _SLACK_NS)
@@ -38,22 +39,32 @@ class Departure:
         if progress.acknowledged >= self._end:
             return
         was_unsent = self._seen.sent < self._end
-        # The kernel resends from the first gap, so only then is it known to have resent this one.
+        # Resending an earlier segment says nothing of this one, unless the peer has later ones.
         was_resent = (
             progress.resends > self._seen.resends
-            and progress.resends_in_flight
-            and progress.acknowledged >= self._first_byte
+            and progress.is_repairing
+            and (progress.acknowledged >= self._first_byte or progress.has_gap)
         )
         if was_unsent or was_resent:
-            self._left_ns = self._looked_ns
+            self._left_ns, self._followed_ns = self._looked_ns, None
+        if progress.sent > max(self._seen.sent, self._end) and self._followed_ns is None:
+            # Before the first look, only the ping can be known to have followed, and it waits.
+            self._followed_ns = max(self._looked_ns, self._written_ns + _SLACK_NS)
         self._seen, self._looked_ns = progress, now
         limit_ns = self._expires_ns
         if progress.sent >= self._end and self._left_ns < limit_ns:
-            limit_ns = max(limit_ns, self._left_ns + progress.round_trip_ns + _SLACK_NS)
+            limit_ns = max(limit_ns, self._next_resend_ns())
         if now >= limit_ns:
             self._wire.abort(LinkError(_PROBLEM))
         else:
             self._look_again(min(_POLL_NS, limit_ns - now))
+
+    def _next_resend_ns(self) -> Monotonic:
+        """Linux resends when its timer ends, or when it hears that a later packet has arrived."""
+        at_ns = self._left_ns + self._seen.round_trip_ns + _SLACK_NS
+        if self._followed_ns is None:
+            return at_ns
+        return min(at_ns, self._followed_ns + self._seen.least_round_trip_ns)
 
     def _look_again(self, delay_ns: int) -> None:
         if self._seen.sent < self._end:

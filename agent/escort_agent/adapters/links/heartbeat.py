@@ -8,11 +8,12 @@ import asyncio
 from collections.abc import Callable
 
 from escort_agent.adapters.links.wire import LinkError, MessageSession
+from escort_agent.model.units import SECOND
 
 AFTER_WRITE_S = 0.1  # Apart from the update, so that the peer does not answer it first.
 IDLE_S = 1.0
 LATE_S = 0.75  # With AFTER_WRITE_S, less than the shortest interval between updates.
-DEAD_S = 2.0
+DEAD_S = 2.0  # Beyond the round trip, so that TCP has time to resend a lost ping or pong.
 # A pong can be queued behind a flood or a long message, so this much input also shows life.
 BUSY_BYTES = 4 << 10
 MAX_UNCONFIRMED_BYTES = 256 << 10
@@ -25,6 +26,7 @@ class Heartbeat:
         self._loop = asyncio.get_running_loop()
         self._timer = self._loop.call_later(IDLE_S, self._ping)
         self.pings = 0
+        self._ping_ends = 0
         self._pinged_at: float | None = None
         self._written_before_ping = 0
         self._written_since_ping = 0
@@ -32,7 +34,13 @@ class Heartbeat:
 
     @property
     def is_late(self) -> bool:
-        return self._pinged_at is not None and self._loop.time() - self._pinged_at > LATE_S
+        """The peer's kernel has the ping, and the peer is not reading it.
+
+        A ping that the network has lost is no reason to hold an update, which helps TCP find that.
+        """
+        if self._pinged_at is None or self._loop.time() - self._pinged_at <= LATE_S:
+            return False
+        return self._session.wire.progress().acknowledged >= self._ping_ends
 
     @property
     def is_full(self) -> bool:
@@ -62,10 +70,14 @@ class Heartbeat:
     def _ping(self) -> None:
         self.pings += 1
         self._session.ping(self.pings)
+        if not self._session.wire.is_open:
+            return
+        progress = self._session.wire.progress()
+        self._ping_ends = progress.written
         self._pinged_at = self._loop.time()
         self._written_before_ping = self._written_since_ping
         self._written_since_ping = self._read_since_ping = 0
-        self._set_timer(DEAD_S, self._give_up)
+        self._set_timer(DEAD_S + progress.round_trip_ns / SECOND, self._give_up)
 
     def _give_up(self) -> None:
         problem = f"no answer to a ping for {DEAD_S:g} s. The network is down or the server hangs"

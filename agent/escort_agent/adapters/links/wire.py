@@ -18,8 +18,9 @@ from escort_agent.model.moments import Monotonic
 UNACKNOWLEDGED_MS = 1000
 SEND_BUFFER_BYTES = 32 << 10
 _CHUNK_BYTES = 64 << 10
-# Of Linux's struct tcp_info: retrans, rtt, total_retrans, bytes_acked and notsent_bytes.
-_TCP_INFO = struct.Struct("=36xI28xI28xI16xQ16xI")
+# Of Linux's struct tcp_info: sacked, lost, retrans, rtt, total_retrans, bytes_acked, notsent_bytes
+# and min_rtt.
+_TCP_INFO = struct.Struct("=28xIII28xI28xI16xQ16xII")
 
 
 class LinkError(OSError):
@@ -47,8 +48,12 @@ class Progress(NamedTuple):
     sent: int
     acknowledged: int
     resends: int
-    resends_in_flight: int
+    is_repairing: bool
+    """Segments are known to be lost, and each of them has been resent."""
+    has_gap: bool
+    """The peer holds segments that lie beyond a lost one."""
     round_trip_ns: int
+    least_round_trip_ns: int
 
 
 async def connect(address: str, port: int) -> socket.socket:
@@ -94,21 +99,23 @@ class Wire:
 
     def progress(self) -> Progress:
         """Only while it is open."""
-        info = self._tcp_info()
+        after = self._tcp_info()
         while True:  # until no acknowledgement has come between the two readings
             (queued,) = struct.unpack("i", fcntl.ioctl(self._socket, termios.TIOCOUTQ, bytes(4)))
-            earlier, info = info, self._tcp_info()
-            in_flight, round_trip_us, resends, acknowledged, unsent = info
-            if acknowledged == earlier[3]:
-                written = acknowledged + queued
-                return Progress(
-                    written,
-                    written - unsent,
-                    acknowledged,
-                    resends,
-                    in_flight,
-                    round_trip_us * 1000,
-                )
+            before, after = after, self._tcp_info()
+            if before == after:
+                break
+        sacked, lost, resent, round_trip_us, resends, acknowledged, unsent, least_us = after
+        return Progress(
+            written=acknowledged + queued,
+            sent=acknowledged + queued - unsent,
+            acknowledged=acknowledged,
+            resends=resends,
+            is_repairing=0 < lost <= resent,
+            has_gap=sacked > 0,
+            round_trip_ns=1000 * round_trip_us,
+            least_round_trip_ns=1000 * least_us,
+        )
 
     def _tcp_info(self) -> tuple[int, ...]:
         info = self._socket.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, _TCP_INFO.size)

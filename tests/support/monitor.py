@@ -1,8 +1,10 @@
 """A status to serve, and the HTTP server on a thread of its own."""
 
 import asyncio
+import json
 import math
 import queue
+import tempfile
 import threading
 from contextlib import contextmanager, suppress
 from http.client import HTTPConnection
@@ -11,8 +13,11 @@ from urllib.parse import urlsplit
 from msgspec.structs import replace
 
 from escort_agent.adapters.base import now_ns
-from escort_agent.config.schema import HttpConfig
+from escort_agent.adapters.config_file import config_from
+from escort_agent.adapters.pairings import add_pairing
+from escort_agent.core.protection import judge
 from escort_agent.model.escort_status import EscortStatus, TruckStatus
+from escort_agent.model.events import LinkChanged, Reply
 from escort_agent.model.geo import moved
 from escort_agent.model.mesh_status import MeshStatus, NeighbourStatus
 from escort_agent.model.mpai_status import MpaiStatus
@@ -24,6 +29,7 @@ from escort_agent.model.status import (
     TimeStatus,
     WheelStatus,
 )
+from escort_agent.monitor.cab import Cab
 from escort_agent.monitor.server import HttpServer
 from support.basics import EQUIPMENT_ID, ESCORT_ID, make_state
 
@@ -33,6 +39,24 @@ HERE = (-23.3595, 119.735)
 def road(first_m, last_m):
     """A winding road that passes HERE, by distance east."""
     return [moved(*HERE, 30 * math.sin(east / 55), east) for east in range(first_m, last_m, 3)]
+
+
+def site_geojson():
+    """That road, a dump at its east end and a workshop beside it."""
+
+    def feature(type_, coordinates, **properties):
+        geometry = {"type": type_, "coordinates": coordinates}
+        return {"type": "Feature", "properties": properties, "geometry": geometry}
+
+    def ring(*corners):
+        return [moved(*HERE, north, east)[::-1] for east, north in (*corners, corners[0])]
+
+    features = [
+        feature("LineString", [point[::-1] for point in road(-600, 130)], width_m=26),
+        feature("Polygon", [ring((90, -10), (200, -40), (260, 60), (110, 90))]),
+        feature("Polygon", [ring((-120, 0), (-60, 0), (-60, 50), (-120, 50))], kind="open_area"),
+    ]
+    return json.dumps({"type": "FeatureCollection", "features": features})
 
 
 def make_escort(phase="Active", answers=("Activated",) * 4, **changes):
@@ -91,7 +115,8 @@ def make_status(**changes):
         "mpai": MpaiStatus(phase="executing", route=road(0, 200)),
         "track": road(-330, 0),
     }
-    return Status(**fields | changes)
+    status = Status(**fields | {"delivering": True} | changes)
+    return replace(status, protection=judge(status))
 
 
 def without_position(reason, **changes):
@@ -99,17 +124,34 @@ def without_position(reason, **changes):
 
 
 class Served:
-    """Set `status` to change what is served, and `stuck_since_ns` to stop the pretended core."""
+    """Set `status` to change what is served, and `stuck_since_ns` to stop the pretended core.
 
-    def __init__(self, listen):
+    The core is asked for `commands`, answers with `reply`, and is sent `emitted`.
+    """
+
+    def __init__(self, config):
+        self.config = config
         self.status = make_status()
         self.stuck_since_ns = None
         self.events = queue.Queue()
+        self.commands, self.emitted, self.urls = [], [], {}
+        self.reply = Reply(1, True, "done", ESCORT_ID)
         self.loop = asyncio.new_event_loop()
-        self.server = HttpServer(HttpConfig(listen=listen), self.events.put, self._read)
+        cab = Cab(config, self._emit, self._ask, lambda: self.status.state)
+        self.server = HttpServer(config.http, self._emit, self._read, cab)
         self._task = self.loop.create_task(self.server.run())
         self._thread = threading.Thread(target=self._run)
         self._thread.start()
+
+    def _emit(self, event):
+        (self.events.put if isinstance(event, LinkChanged) else self.emitted.append)(event)
+
+    async def _ask(self, command):
+        self.commands.append(command)
+        return self.reply
+
+    def pair(self, name="cab"):
+        return add_pairing(self.config.state.path, name)[1]
 
     def _read(self):
         return replace(self.status, handled_ns=self.stuck_since_ns or now_ns())
@@ -120,9 +162,11 @@ class Served:
         self.loop.close()
 
     def wait_until_up(self):
-        event = self.events.get(timeout=10)
-        assert event.up, event.detail
-        self.url = event.detail
+        for _ in range(2 if self.config.display.tls_listen else 1):
+            event = self.events.get(timeout=10)
+            assert event.up, event.detail
+            self.urls[event.link] = event.detail
+        self.url = self.urls["http"]
         self.address = urlsplit(self.url).hostname, urlsplit(self.url).port
         return self
 
@@ -136,12 +180,15 @@ class Served:
 
 
 @contextmanager
-def serving(listen="127.0.0.1:0"):
-    served = Served(listen)
-    try:
-        yield served
-    finally:
-        served.stop()
+def serving(listen="127.0.0.1:0", **tables):
+    with tempfile.TemporaryDirectory() as folder:
+        served = Served(
+            config_from({"http": {"listen": listen}, "state": {"dir": folder}} | tables)
+        )
+        try:
+            yield served
+        finally:
+            served.stop()
 
 
 def get(address, path):

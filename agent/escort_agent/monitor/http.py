@@ -1,4 +1,4 @@
-"""A small read-only HTTP/1.1 server that shares the event loop with the updates.
+"""A small HTTP/1.1 server that shares the event loop with the updates. h11 does the parsing.
 
 The standard library's server takes a thread for each client, and a busy thread holds the GIL for
 5 ms at a time. Here clients take turns, each turn is followed by a rest, and nothing that a client
@@ -6,51 +6,69 @@ controls is unbounded.
 """
 
 import asyncio
-import re
 import socket
-import time
-from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import asynccontextmanager, suppress
+import ssl
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from http import HTTPStatus
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
+
+import h11
+
+from escort_agent.monitor.streams import DRIP_REST_S, SHORTEST_REST_S, Stream, TlsStream, Turns
 
 MAX_CONNECTIONS = 32
 MAX_REQUEST_BYTES = 8192
+"""For the line, the headers and the body together."""
 REQUEST_TIMEOUT_S = 5.0
 """For one whole exchange, from waiting for the request to the answer's last byte."""
 
-# A rest of four times the work holds a flood of requests to a fifth of one core.
-_REST_PER_WORK = 4
-_SHORTEST_REST_S = 0.001
-
-_END_OF_HEAD = re.compile(rb"\r?\n\r?\n")
-_REQUEST_LINE = re.compile(rb"([A-Z]+) (/[^\s?]*)\S* HTTP/1\.([01])\r?\n")
-# A body is never read, so the connection cannot be used after a request that has one.
-_LAST_REQUEST = re.compile(rb"\n(connection:\s*close|content-length:|transfer-encoding:)", re.I)
 _COMMON_HEADERS = (
-    "Allow: GET, HEAD\r\n"
-    "Cache-Control: no-store\r\n"
-    "Content-Security-Policy: default-src 'self'; base-uri 'none'; form-action 'none'\r\n"
-    "X-Content-Type-Options: nosniff\r\n"
+    ("Cache-Control", "no-store"),
+    ("Content-Security-Policy", "default-src 'self'; base-uri 'none'; form-action 'none'"),
+    ("X-Content-Type-Options", "nosniff"),
 )
+
+
+class Request(NamedTuple):
+    method: str
+    path: str
+    headers: dict[str, str]
+    """By lower-case name. The values of a repeated header are joined with commas."""
+    body: bytes
+    peer: str
+    """The client's IP address."""
+    local: str
+    """The IP address that it connected to."""
+    tls: bool
 
 
 class Response(NamedTuple):
     body: bytes
     content_type: str = "text/plain; charset=utf-8"
     code: HTTPStatus = HTTPStatus.OK
+    headers: tuple[tuple[str, str], ...] = ()
 
 
-def plain(code: HTTPStatus, text: str) -> Response:
-    return Response(f"{text}\n".encode(), code=code)
+Respond: TypeAlias = Callable[[Request], Awaitable[Response]]
+
+
+def plain(code: HTTPStatus, text: str, *headers: tuple[str, str]) -> Response:
+    return Response(f"{text}\n".encode(), code=code, headers=headers)
+
+
+class Refusal(Exception):
+    """Ends the handling of a request with this answer."""
+
+    def __init__(self, code: HTTPStatus, text: str, *headers: tuple[str, str]) -> None:
+        self.response = plain(code, text, *headers)
 
 
 class Clients:
-    """The connections to one listening socket. `respond` answers a GET of a path."""
+    """The connections to one listening socket."""
 
-    def __init__(self, respond: Callable[[str], Awaitable[Response]]) -> None:
-        self._respond = respond
-        self._turn = asyncio.Lock()
+    def __init__(self, respond: Respond, turns: Turns, tls: ssl.SSLContext | None = None) -> None:
+        self._respond, self._turns, self._tls = respond, turns, tls
         self._tasks: dict[socket.socket, asyncio.Task[None]] = {}
         """The connection that has gone longest without a request comes first."""
 
@@ -60,7 +78,7 @@ class Clients:
             while True:
                 connection, _ = await asyncio.get_running_loop().sock_accept(listener)
                 self._admit(connection)
-                await asyncio.sleep(_SHORTEST_REST_S)
+                await asyncio.sleep(SHORTEST_REST_S)
                 # Refusing newcomers instead would let stuck clients lock everyone out.
                 if len(self._tasks) > MAX_CONNECTIONS:
                     next(iter(self._tasks.values())).cancel()
@@ -77,69 +95,104 @@ class Clients:
         self._tasks[connection] = asyncio.create_task(self._converse(connection))
         self._tasks[connection].add_done_callback(close)
 
-    @asynccontextmanager
-    async def _taking_turn(self) -> AsyncIterator[None]:
-        await self._turn.acquire()
-        began = time.thread_time()
-        try:
-            yield
-        finally:
-            rest_s = max(_REST_PER_WORK * (time.thread_time() - began), _SHORTEST_REST_S)
-            asyncio.get_running_loop().call_later(rest_s, self._turn.release)
-
     async def _converse(self, connection: socket.socket) -> None:
-        loop = asyncio.get_running_loop()
-        unread = bytearray()
-        stay_open = True
+        stream = TlsStream(connection, self._tls, self._turns) if self._tls else Stream(connection)
+        unread: bytes | None = b""
         with suppress(OSError):  # The client left, or ran out of time.
-            while stay_open:
+            while unread is not None:
                 async with asyncio.timeout(REQUEST_TIMEOUT_S):
-                    head = await _read_head(connection, unread)
-                    self._tasks[connection] = self._tasks.pop(connection)
-                    async with self._taking_turn():
-                        response, stay_open = await self._answer(head)
-                    body = b"" if head and head.startswith(b"HEAD ") else response.body
-                    await loop.sock_sendall(connection, _head(response, stay_open) + body)
-            # Closing with bytes unread sends a reset. The end of the stream must get there first.
-            connection.shutdown(socket.SHUT_WR)
+                    unread = await self._exchange(stream, unread)
+            async with asyncio.timeout(REQUEST_TIMEOUT_S):
+                await stream.finish()
 
-    async def _answer(self, head: bytes | None) -> tuple[Response, bool]:
-        """The response, and whether the connection can take another request."""
-        if head is None:
-            too_large = HTTPStatus.REQUEST_HEADER_FIELDS_TOO_LARGE
-            return plain(too_large, f"a request is at most {MAX_REQUEST_BYTES} bytes"), False
-        if not (line := _REQUEST_LINE.match(head)):
-            return plain(HTTPStatus.BAD_REQUEST, "this port speaks plain HTTP/1.1"), False
-        method, path, minor_version = line.groups()
-        if method not in (b"GET", b"HEAD"):
-            return plain(HTTPStatus.METHOD_NOT_ALLOWED, "this server is read-only: use GET"), False
-        stay_open = minor_version == b"1" and not _LAST_REQUEST.search(head)
-        return await self._respond(path.decode("latin-1")), stay_open
+    async def _exchange(self, stream: Stream, unread: bytes) -> bytes | None:
+        """Answer one request. Returns what came after it, or None if it must be the last."""
+        reader, method = _Reader(stream, unread), ""
+        try:
+            request = await reader.read()
+            self._tasks[stream.socket] = self._tasks.pop(stream.socket)
+            method, response = request.method, await self._answer(request)
+        except Refusal as refusal:
+            response = refusal.response
+        parser = reader.parser
+        stay_open = parser.their_state in (h11.DONE, h11.MIGHT_SWITCH_PROTOCOL)
+        headers = [
+            ("Content-Type", response.content_type),
+            ("Content-Length", str(len(response.body))),
+            ("Connection", "keep-alive" if stay_open else "close"),
+            *response.headers,
+            *_COMMON_HEADERS,
+        ]
+        code = response.code
+        head = parser.send(h11.Response(status_code=code, reason=code.phrase, headers=headers))
+        await stream.send(head + (b"" if method == "HEAD" else response.body))
+        return parser.trailing_data[0] if parser.their_state is h11.DONE else None
+
+    async def _answer(self, request: Request) -> Response:
+        async with self._turns.take():
+            if request.method != "POST":
+                return await self._respond(request)
+        # A command waits for the disk, and the other clients must not wait with it.
+        return await self._respond(request)
 
 
-async def _read_head(connection: socket.socket, unread: bytearray) -> bytes | None:
-    """Take one request's line and headers off the connection; None if they are too long."""
-    while not (end := _END_OF_HEAD.search(unread)):
-        if len(unread) >= MAX_REQUEST_BYTES:
-            return None
-        if unread:  # Else a client that drips bytes would wake the loop for each one.
-            await asyncio.sleep(0.02)
-        data = await asyncio.get_running_loop().sock_recv(
-            connection, MAX_REQUEST_BYTES - len(unread)
+class _Reader:
+    """Reads one request."""
+
+    def __init__(self, stream: Stream, unread: bytes) -> None:
+        self._stream = stream
+        self._begin(unread)
+
+    def _begin(self, data: bytes) -> None:
+        self._seen = data
+        self.parser = h11.Connection(h11.SERVER)
+        if data:
+            self.parser.receive_data(data)
+
+    async def read(self) -> Request:
+        try:
+            head, body = await self._head(), b""
+            if self.parser.they_are_waiting_for_100_continue:
+                go_on = h11.InformationalResponse(status_code=100, headers=[])
+                await self._stream.send(self.parser.send(go_on))
+            while isinstance(event := await self._event(), h11.Data):
+                body += event.data
+        except h11.RemoteProtocolError:
+            # Not h11's own words, which quote the request.
+            scheme = "" if isinstance(self._stream, TlsStream) else "plain "
+            raise Refusal(HTTPStatus.BAD_REQUEST, f"this port speaks {scheme}HTTP/1.1") from None
+        headers: dict[str, list[str]] = {}
+        for name, value in head.headers:
+            headers.setdefault(name.decode(), []).append(value.decode("latin-1"))
+        return Request(
+            method=head.method.decode(),
+            path=head.target.decode("latin-1").partition("?")[0],
+            headers={name: ", ".join(values) for name, values in headers.items()},
+            body=body,
+            peer=self._stream.socket.getpeername()[0],
+            local=self._stream.socket.getsockname()[0],
+            tls=isinstance(self._stream, TlsStream),
         )
-        if not data:
-            raise ConnectionResetError
-        unread += data
-    head = bytes(unread[: end.end()])
-    del unread[: len(head)]
-    return head
 
+    async def _head(self) -> h11.Request:
+        try:
+            head = await self._event()
+        except h11.RemoteProtocolError:
+            # h11 insists on a Host header, which a health check written by hand often leaves out.
+            self._begin(self._seen.replace(b"\n", b"\nHost:\r\n", 1))
+            head = await self._event()
+        assert isinstance(head, h11.Request)
+        return head
 
-def _head(response: Response, stay_open: bool) -> bytes:
-    return (
-        f"HTTP/1.1 {response.code.value} {response.code.phrase}\r\n"
-        f"Content-Type: {response.content_type}\r\n"
-        f"Content-Length: {len(response.body)}\r\n"
-        f"Connection: {'keep-alive' if stay_open else 'close'}\r\n"
-        f"{_COMMON_HEADERS}\r\n"
-    ).encode()
+    async def _event(self) -> object:
+        while (event := self.parser.next_event()) is h11.NEED_DATA:
+            if len(self._seen) >= MAX_REQUEST_BYTES:
+                in_body = self.parser.their_state is h11.SEND_BODY
+                code = HTTPStatus(413) if in_body else HTTPStatus.REQUEST_HEADER_FIELDS_TOO_LARGE
+                raise Refusal(code, f"a request is at most {MAX_REQUEST_BYTES} bytes")
+            if self._seen:
+                await asyncio.sleep(DRIP_REST_S)
+            data = await self._stream.receive(MAX_REQUEST_BYTES - len(self._seen))
+            self._seen += data
+            self.parser.receive_data(data)
+        return event

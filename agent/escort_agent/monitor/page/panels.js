@@ -1,31 +1,51 @@
-// Fills in the page. Text goes in through textContent only, because some of it comes from peers.
+// Fills in the parts of the page that are only read.
 
+import { pairing } from "./agent.js";
+import { maySound, staysAwake } from "./device.js";
+import { byId, limitText, make, setText } from "./dom.js";
 import { drawPlan } from "./plan.js";
+import { loadSite } from "./site.js";
 
-const byId = (id) => document.getElementById(id);
+const GROUNDS = { Road: "road", "Open area": "open_area" };
 
-export function showView(view) {
+export function showView(view, time) {
+  const { verdict, ground, has_site } = view.controls;
   document.body.classList.remove("lost");
+  showHeadline(verdict);
+  setText(byId("clock"), time);
   showLines(byId("alerts"), view.alerts);
-  showLines(byId("trucks"), view.trucks);
-  showLines(byId("sources"), view.sources);
-  setText(byId("trucks-summary"), view.trucks_summary);
-  setText(byId("clock"), view.now ? `${view.now.slice(11, 19)} UTC` : "");
-  showSpeed(view.speed);
+  const own = ownLines();
+  showLines(byId("sources"), [...view.sources, ...own.filter((line) => line.alwaysShown)]);
+  showLines(byId("health"), [...view.sources, ...own]);
+  showSpeed(view.speed, ground);
+  showTrucks(view);
   byId("no-position").hidden = Boolean(view.plan?.vehicle);
+  if (has_site) loadSite();
   drawPlan(byId("plan"), view.plan);
-  showHeadline(view.headline);
 }
 
-export function showLost(detail) {
-  showHeadline({ tone: "bad", title: "No contact", detail });
+export function showLost(verdict) {
+  showHeadline(verdict);
   document.body.classList.add("lost");
-  for (const id of ["alerts", "trucks", "sources", "plan", "clock"]) byId(id).replaceChildren();
+  const old = ["alerts", "trucks", "all-trucks", "sources", "health", "plan", "clock"];
+  for (const id of old) byId(id).replaceChildren();
 }
 
-function showHeadline(line) {
-  showLine(byId("headline"), line);
-  document.title = `Escort: ${line.title}`;
+function showHeadline(verdict) {
+  showLine(byId("headline"), verdict);
+  document.title = `Escort: ${verdict.title}`;
+}
+
+// The health of the display itself. Sound and pairing also show among the buttons.
+function ownLines() {
+  const line = (name, well, good, bad, detail) =>
+    well ? { name, tone: "good", title: good } : { name, tone: "warn", title: bad, detail };
+  const screen = line("Screen", staysAwake(), "Stays on", "May sleep", "Turn off its timeout");
+  return [
+    line("Sound", maySound(), "On", "Off", "Tap the screen to turn it on"),
+    { ...screen, alwaysShown: !staysAwake() },
+    line("Pairing", pairing.name, pairing.name, "View only", pairing.detail || pairing.why),
+  ];
 }
 
 // Rows are reused, so that a list keeps its scroll position.
@@ -40,30 +60,32 @@ function showLines(list, lines) {
 function showLine(element, line) {
   element.dataset.tone = line.tone;
   element.querySelector("use").setAttribute("href", `#icon-${line.tone}`);
-  for (const field of element.querySelectorAll(".name, .title, .detail")) {
-    setText(field, line[field.className]);
+  for (const field of element.querySelectorAll(".name, .title, .action, .detail")) {
+    setText(field, line[field.className] ?? "");
   }
 }
 
-// A screen reader announces an alert again each time that its text is written.
-function setText(element, text) {
-  if (element.textContent !== text) element.textContent = text;
+// The most urgent come first. The card shows those that fit whole, and Details has them all.
+function showTrucks(view) {
+  const list = byId("trucks");
+  setText(byId("trucks-summary"), view.trucks_summary);
+  showLines(byId("all-trucks"), byId("details").hidden ? [] : view.trucks);
+  showLines(list, view.trucks.slice(0, 20));
+  const bottom = list.getBoundingClientRect().bottom + 1;
+  const below = [...list.children].filter((row) => row.getBoundingClientRect().bottom > bottom);
+  below.forEach((row) => row.remove());
 }
 
-function showSpeed({ tone, kmh, limits_kmh }) {
-  const limits = Object.entries(limits_kmh);
-  const fullScale = limits.length ? 1.3 * Math.max(...Object.values(limits_kmh)) : 80;
-  const share = (speed) => `${Math.min(100, (100 * speed) / fullScale)}%`;
+// Each limit is a road sign. Where the site map says which one applies, only that one is shown.
+function showSpeed({ tone, kmh, limits_kmh }, ground) {
   byId("speed").dataset.tone = tone;
   setText(byId("kmh"), kmh === null ? "--" : kmh.toFixed(0));
-  byId("bar").style.width = share(kmh ?? 0);
-  byId("limits").replaceChildren();
-  byId("marks").replaceChildren();
-  for (const [where, limit] of limits) {
-    const row = byId("limits").appendChild(document.createElement("li"));
-    // Rounded down, so that driving at the number shown is never too fast.
-    const number = Math.floor(limit + 0.05);
-    row.append(`${where} `, Object.assign(document.createElement("b"), { textContent: number }));
-    byId("marks").appendChild(document.createElement("i")).style.left = share(limit);
-  }
+  const limits = Object.entries(limits_kmh);
+  const inForce = limits.filter(([where]) => GROUNDS[where] === ground);
+  const signs = (inForce.length ? inForce : limits).map(([where, limit]) => {
+    const sign = make("li", "");
+    sign.append(make("b", limitText(limit)), make("span", where));
+    return sign;
+  });
+  byId("limits").replaceChildren(...signs);
 }

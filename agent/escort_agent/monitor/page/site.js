@@ -5,20 +5,19 @@ import { toMetres } from "./geometry.js";
 const SVG = "http://www.w3.org/2000/svg";
 const GIVE_UP_MS = 5000;
 
-let wanted = null;
+let asked = false;
 let site = null;
 
-// Fetches the map when its version changes. The shapes are built once, and only moved after that.
-export async function followSite(version) {
-  if (version === wanted) return;
-  [wanted, site] = [version, null];
-  if (!version) return;
+// The shapes are built once, and only moved after that.
+export async function loadSite() {
+  if (asked) return;
+  asked = true;
   try {
     const response = await fetch("site", { signal: AbortSignal.timeout(GIVE_UP_MS) });
     const loaded = await response.json();
-    if (version === wanted) site = { ...loaded, group: build(loaded.shapes) };
+    site = { ...loaded, group: build(loaded.shapes) };
   } catch {
-    setTimeout(() => (wanted = null), GIVE_UP_MS);
+    setTimeout(() => (asked = false), GIVE_UP_MS);
   }
 }
 

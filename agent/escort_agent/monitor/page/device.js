@@ -1,0 +1,56 @@
+// The display's own speaker and screen.
+
+const RATE_HZ = 16_000;
+// Two short notes and a rest, each as [pitch in Hz, seconds], above the rumble of an engine.
+const PATTERN = [[1320, 0.2], [0, 0.04], [990, 0.2], [0, 0.36]];
+const RETRY_MS = 5000;
+
+const audio = new AudioContext();
+const pattern = compose();
+let siren = null;
+let wakeLock = null;
+
+function compose() {
+  const samples = PATTERN.flatMap(([pitchHz, seconds]) =>
+    Array.from({ length: seconds * RATE_HZ }, (_, index) => {
+      const phase = (2 * Math.PI * pitchHz * index) / RATE_HZ;
+      const fade = Math.min(1, index / 80, (seconds * RATE_HZ - index) / 80); // Else it clicks.
+      return fade * (Math.sin(phase) + Math.sin(3 * phase) / 3);
+    }),
+  );
+  const buffer = audio.createBuffer(1, samples.length, RATE_HZ);
+  buffer.copyToChannel(Float32Array.from(samples), 0);
+  return buffer;
+}
+
+// The browser's audio thread repeats it, so it needs no timer, which a hidden page may not get.
+function play(loop) {
+  const source = new AudioBufferSourceNode(audio, { buffer: pattern, loop });
+  source.connect(audio.destination);
+  source.start();
+  return source;
+}
+
+export function sound(on) {
+  if (on === Boolean(siren)) return;
+  siren?.stop();
+  siren = on ? play(true) : null;
+}
+
+export const testSound = () => play(false);
+export const maySound = () => audio.state === "running";
+export const staysAwake = () => Boolean(wakeLock) && !wakeLock.released;
+
+// A browser allows sound only after a touch, and takes the lock away when the page is hidden.
+async function claim() {
+  if (!maySound()) audio.resume().catch(() => {});
+  if (!staysAwake() && !document.hidden) {
+    wakeLock = await navigator.wakeLock?.request("screen").catch(() => null);
+  }
+}
+
+for (const type of ["pointerup", "click", "keydown", "visibilitychange"]) {
+  document.addEventListener(type, claim, true);
+}
+setInterval(claim, RETRY_MS);
+claim();

@@ -115,7 +115,7 @@ class Clients:
         except Refusal as refusal:
             response = refusal.response
         parser = reader.parser
-        stay_open = parser.their_state in (h11.DONE, h11.MIGHT_SWITCH_PROTOCOL)
+        stay_open = bool(method) and parser.their_state is not h11.MUST_CLOSE
         headers = [
             ("Content-Type", response.content_type),
             ("Content-Length", str(len(response.body))),

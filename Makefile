@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint peers bench fuzz mutate deb vm-test wheel clean
+.PHONY: demo test lint peers bench fuzz mutate deb vm-test wheel picture clean
 
 demo: .venv/.agent
 	$(BIN)/escort-hil demo
@@ -41,6 +41,9 @@ vm-test: .venv/.agent
 
 wheel: .venv/.agent
 	$(BIN)/pip wheel --quiet --no-deps --wheel-dir dist .
+
+picture: .venv/.test peers
+	$(BIN)/python agent/tools/make_cab_picture.py
 
 clean:
 	rm -rf .venv .peers build dist

@@ -11,6 +11,7 @@ from escort_agent.cli.options import with_config
 from escort_agent.config.schema import Config
 from escort_agent.doctor.access import check_access, check_http
 from escort_agent.doctor.checks import findings
+from escort_agent.doctor.display import check_display
 from escort_agent.doctor.trial import Evidence, try_out
 from escort_agent.model.errors import UserError
 
@@ -29,6 +30,7 @@ def doctor(config: Config) -> None:
         click.echo("Listening for a few seconds.")
         evidence, report = asyncio.run(try_out(config)), [check_http(config)]
     report = [*findings(config, evidence, time.time()), *check_access(config), *report]
+    report += check_display(config, evidence.status)
     for verdict, part, text, mend in report:
         click.echo(f"{click.style(f'{verdict:5}', _COLOURS[verdict])}{part:13}{printable(text)}")
         if mend:

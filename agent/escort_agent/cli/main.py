@@ -7,7 +7,7 @@ import click
 
 from escort_agent.model.errors import UserError
 
-COMMANDS = ("run", "replay", "init", "learn", "doctor", "status", "escort", "validate")
+COMMANDS = ("run", "replay", "init", "learn", "doctor", "status", "escort", "pair", "validate")
 
 
 class _Commands(click.Group):

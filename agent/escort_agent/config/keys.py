@@ -4,6 +4,7 @@ Each key carries a description. Error messages, and the reference in the docs, a
 """
 
 import re
+from ipaddress import IPv6Address, ip_address
 from urllib.parse import urlsplit
 
 from msgspec import Meta, Struct
@@ -42,3 +43,11 @@ def split_address(name: str, address: str, default_port: int | None = None) -> t
     except ValueError:
         pass
     raise BadValue(name, f"{address!r} is not an address. Write it as host:port")
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        address = ip_address(host)
+    except ValueError:
+        return host == "localhost"
+    return ((isinstance(address, IPv6Address) and address.ipv4_mapped) or address).is_loopback

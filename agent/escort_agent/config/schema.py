@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Annotated
 
 from escort_agent.config.can import CanConfig
+from escort_agent.config.display import DisplayConfig
 from escort_agent.config.escort import EscortConfig
 from escort_agent.config.keys import Section, key, path_key, split_address
 from escort_agent.config.link import LinkConfig
@@ -51,6 +52,10 @@ class Config(Section, frozen=True):
     http: HttpConfig = HttpConfig()
     state: StateConfig = StateConfig()
     recorder: RecorderConfig = RecorderConfig()
+    display: DisplayConfig = DisplayConfig()
+
+    def __post_init__(self) -> None:
+        self.display.offered(self.escort)
 
     @property
     def equipment_id(self) -> str:

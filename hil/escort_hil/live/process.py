@@ -23,13 +23,21 @@ _ANSWER_WITHIN_S = 2
 
 
 def to_toml(tables: Tables) -> str:
-    """JSON's strings, numbers and arrays are also TOML's. A date is read back from its text."""
+    """JSON's strings and numbers are also TOML's. A date is read back from its text."""
     lines = []
     for section, table in tables.items():
         lines.append(f"[{section}]")
         for key, value in table.items():
-            lines.append(f"{key} = {json.dumps(value, default=str, ensure_ascii=False)}")
+            lines.append(f"{key} = {_toml_value(value)}")
     return "\n".join(lines) + "\n"
+
+
+def _toml_value(value: object) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {_toml_value(each)}" for key, each in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_toml_value, value)) + "]"
+    return json.dumps(value, default=str, ensure_ascii=False)
 
 
 def faketime_library() -> Path | None:

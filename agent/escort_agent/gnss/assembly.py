@@ -69,13 +69,13 @@ class Assembler(Struct):
 
     def feed(self, data: bytes, at_ns: Monotonic = LONG_AGO) -> list[Epoch]:
         epochs: list[Epoch] = []
-        rivals = self.rivals
+        rivals, rival_kinds = self.rivals, Rivals.KINDS
         for body in self.framer.feed(data):
             new = (
                 ubx.sentence(body, at_ns, self.latest) if body[0] == "u" else sentence(body, at_ns)
             )
             kind = new.kind
-            if kind in rivals.KINDS and rivals.hear(new):
+            if kind in rival_kinds and rivals.hear(new):
                 self._forget(rivals.ignored)
             if rivals.ignored and body[:2] in rivals.ignored:
                 continue
@@ -120,7 +120,8 @@ class Assembler(Struct):
 
     def _on_position(self, new: Sentence, epochs: list[Epoch]) -> None:
         cycle, waiting, source = self.cycle, self.waiting, new.body[:5]
-        self.waiting = []
+        if waiting:
+            self.waiting = []
         if (
             cycle
             and new.of_day_ns == cycle.of_day_ns
@@ -131,7 +132,8 @@ class Assembler(Struct):
                 cycle.add(item)
         else:
             ended, cycle = cycle, Cycle(new.at_ns, new.of_day_ns, began_in_wgs84=self.in_wgs84)
-            self._share_out(waiting, ended, cycle)
+            if waiting:
+                self._share_out(waiting, ended, cycle)
             if ended:
                 if not ended.reported:
                     epochs.append(self._report(ended))
@@ -188,7 +190,7 @@ class Assembler(Struct):
             # Every position sentence can say "no fix" for itself, but only GSA can say "2D".
             self.geometry = None
 
-    def _recent(self, kind: str, of_day_ns: int, life_ns: int) -> Sentence | None:
+    def _recent(self, kind: str, of_day_ns: int | None, life_ns: int) -> Sentence | None:
         item = self.latest.get(kind)
         return item if item and apart_ns(item.of_day_ns, of_day_ns) <= life_ns else None
 
@@ -196,7 +198,8 @@ class Assembler(Struct):
         assert self.cycle
         self.cycle.reported, self.deadline_ns = True, None
         self.cycle.gsas_reported = len(cycle.gsas)
-        self._note_geometry(cycle)
+        if cycle.gsas or self.geometry:
+            self._note_geometry(cycle)
         own, of_day_ns = self.rivals.separate(cycle), cycle.of_day_ns
         fix = Reason.TWO_RECEIVERS if own is None else self._read(own, cycle)
         if of_day_ns is None:
@@ -215,9 +218,9 @@ class Assembler(Struct):
         # A statement between two epochs may be about either, so a change of datum costs both.
         if not (self.in_wgs84 and cycle.began_in_wgs84):
             return Reason.WRONG_DATUM
-        if fix.sigmas == NO_SIGMAS and cycle.of_day_ns is not None and not self.rivals.twin:
-            gst = self._recent("GST", cycle.of_day_ns, _SIGMAS_LIFE_NS)
-            fix.earlier_sigmas = read_sigmas({"GST": gst})[0] if gst else NO_SIGMAS
+        lacks_sigmas = fix.sigmas is NO_SIGMAS and "GST" in self.latest and not self.rivals.twin
+        if lacks_sigmas and (gst := self._recent("GST", cycle.of_day_ns, _SIGMAS_LIFE_NS)):
+            fix.earlier_sigmas = read_sigmas({"GST": gst})[0]
             if says_lost(fix.earlier_sigmas):
                 return Reason.UNSAFE_FIX
         return fix

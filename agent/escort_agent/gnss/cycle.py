@@ -1,5 +1,7 @@
 """The sentences of one epoch, as they come in."""
 
+from functools import lru_cache
+
 from msgspec import Struct
 
 from escort_agent.gnss import ubx
@@ -12,7 +14,12 @@ MAX_SENTENCES = 64
 UNTIMED = frozenset({"VTG", "GSA", "HDT", "THS", *DATUM_KINDS})
 # An attitude sensor keeps its own rate: rarely the position's, and often faster.
 _SAME_EPOCH_NS = dict.fromkeys(("PASHR", "PTNL", "HPR", "PSAT"), 60 * MILLISECOND)
-_GSA_NAMES = [f"GSA{count}" for count in range(MAX_SENTENCES)]
+
+
+@lru_cache(maxsize=32)
+def _contents(gsas: int, *kinds: str) -> frozenset[str]:
+    """Epochs that are alike share one set, which makes comparing them free."""
+    return frozenset((*kinds, *(f"GSA{count}" for count in range(gsas))))
 
 
 class Cycle(Struct):
@@ -33,11 +40,14 @@ class Cycle(Struct):
 
     def add(self, new: Sentence, leading: bool = False) -> None:
         kind = new.kind
-        old = self.own.get(kind)
         if kind == "GSA":
             self.gsas.append(new)
-            del self.gsas[:-MAX_SENTENCES]
-        elif kind in UNTIMED or (kind == ubx.RELPOSNED and new.of_day_ns is None):
+            if len(self.gsas) > MAX_SENTENCES:
+                del self.gsas[0]
+            self.last_ns = new.at_ns
+            return
+        old = self.own.get(kind)
+        if kind in UNTIMED or (kind == ubx.RELPOSNED and new.of_day_ns is None):
             if old and not leading and abs(new.at_ns - self.at_ns) >= abs(old.at_ns - self.at_ns):
                 return
             self.own[kind] = new
@@ -54,7 +64,7 @@ class Cycle(Struct):
         self.last_ns = new.at_ns
 
     def contents(self, with_spare: bool) -> frozenset[str]:
-        kinds = frozenset((*self.own, *_GSA_NAMES[: len(self.gsas)]))
+        kinds = _contents(len(self.gsas), *self.own)
         return kinds.union(f"second {item.kind}" for item in self.spare) if with_spare else kinds
 
     def forget(self, talkers: set[str]) -> None:

@@ -1,6 +1,7 @@
 """Reads the sentences of one epoch as a fix, or as the reason why there is none."""
 
 import math
+from functools import lru_cache
 
 from escort_agent.config.sources import Altitude
 from escort_agent.gnss import ubx
@@ -23,6 +24,7 @@ from escort_agent.model.units import DAY, KMH_MPS, KNOT_MPS
 
 # No measured position is this poor. Receivers write 999, or thousands of kilometres, for "lost".
 _NO_POSITION_SIGMA_M = 999.0
+_SIGMA_KINDS = frozenset({"GST", "GBS", "PUBX", ubx.PVT})
 
 _pubx_motion = reader("PUBX", "sog cog")
 _pubx_sigmas = reader("PUBX", "h_acc h_acc v_acc")
@@ -34,7 +36,7 @@ _gst = reader(
 )
 _gbs = reader("GBS", "lat_err lon_err alt_err")
 _zda = reader("ZDA", "day month year")
-_RMC_DATE = 9
+_rmc_date = reader("RMC", "datestamp status")
 
 
 def read_fix(
@@ -59,11 +61,11 @@ def read_fix(
         fix.speed_mps, fix.course_deg = _speed(knots, KNOT_MPS), angle_deg(course)
     if fix.speed_mps is None:
         fix.speed_mps, fix.course_deg = _other_motion(own)
-    sigmas, fix.ellipse = read_sigmas(own)
-    if says_lost(sigmas) or says_lost(fix.sigmas):
-        return Reason.UNSAFE_FIX
-    if sigmas != NO_SIGMAS:
-        fix.sigmas = sigmas
+    if not _SIGMA_KINDS.isdisjoint(own):
+        sigmas, fix.ellipse = read_sigmas(own)
+        if says_lost(sigmas) or says_lost(fix.sigmas):
+            return Reason.UNSAFE_FIX
+        fix.sigmas = fix.sigmas if sigmas is NO_SIGMAS else sigmas
     if not HEADING_KINDS.isdisjoint(own):
         fix.heading_deg, fix.sigma_heading_deg = read_heading(own)
     return fix
@@ -129,12 +131,17 @@ def read_day(own: ByKind, zda: Sentence | None, of_day_ns: int) -> Day | None:
     if ubx.PVT in own and (day := ubx.read_day(own[ubx.PVT])) is not None:
         return day
     if "RMC" in own:
-        text = "".join(own["RMC"].body.split(",")[_RMC_DATE : _RMC_DATE + 1])
+        text = _rmc_date(own["RMC"])[0]
         if len(text) in (5, 6):  # the day may have no leading zero
-            return calendar_day(text[:-4], text[-4:-2], text[-2:])
+            return _day_of(text)
     if zda and zda.of_day_ns is not None and (day := calendar_day(*_zda(zda))) is not None:
         return day + round((zda.of_day_ns - of_day_ns) / DAY)
     return None
+
+
+@lru_cache(maxsize=2)
+def _day_of(ddmmyy: str) -> Day | None:
+    return calendar_day(ddmmyy[:-4], ddmmyy[-4:-2], ddmmyy[-2:])
 
 
 def _speed(text: str, unit_mps: float) -> float | None:

@@ -1,6 +1,7 @@
 """Finds the sentences and u-blox frames that we use in a stream, whatever lies between them."""
 
 import re
+from string import hexdigits
 
 from msgspec import Struct
 
@@ -16,17 +17,22 @@ _SENTENCE = re.compile(
     rb",[ -#%%-)+-~]{0,%d})\*([0-9A-Fa-f]{2})" % (MAX_SENTENCE_BYTES - len("$PTNL,AVR,*00"))
 )
 _SENTENCE_OR_HEADER = re.compile(b"|".join([_SENTENCE.pattern, *map(re.escape, ubx.HEADERS)]))
+_HEXADECIMAL = {
+    f"{high}{low}".encode(): int(high + low, 16) for high in hexdigits for low in hexdigits
+}
+"""Four times as fast as int()."""
 
 
 def checksum(body: bytes) -> int:
     """The XOR of up to 256 bytes. Folding one integer is four times as fast as a loop."""
     bits = int.from_bytes(body)
-    bits ^= bits >> 1024
-    bits ^= bits >> 512
+    if len(body) > 64:
+        bits ^= bits >> 1024
+        bits ^= bits >> 512
     bits ^= bits >> 256
     bits ^= bits >> 128
     bits ^= bits >> 64
-    bits ^= bits >> 32
+    bits = (bits ^ bits >> 32) & 0xFFFFFFFF
     bits ^= bits >> 16
     return (bits ^ bits >> 8) & 0xFF
 
@@ -44,8 +50,8 @@ class Framer(Struct):
             return self._feed_mixed(data)
         bodies = []
         for body, digits in _SENTENCE.findall(data):
-            if checksum(body) == int(digits, 16):
-                bodies.append(body.decode("ascii"))
+            if checksum(body) == _HEXADECIMAL[digits]:
+                bodies.append(body.decode())
             else:
                 self.bad_checksums += 1
         start = data.rfind(b"$", -MAX_SENTENCE_BYTES)

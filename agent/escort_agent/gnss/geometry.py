@@ -1,6 +1,7 @@
 """Whether a fix is 3D, by GSA and the count of satellites."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 from msgspec import Struct
 
@@ -22,13 +23,18 @@ class Geometry(Struct, frozen=True):
     constellations: int = 1
 
 
+@lru_cache(maxsize=16)
+def _in_3d(vdop: str) -> Geometry:
+    return Geometry("3", positive(vdop, 49))
+
+
 def read_geometry(gsas: Sequence[Sentence]) -> Geometry | None:
     """There is one GSA for each constellation, and an unused constellation says "no fix"."""
     best = None
     for gsa in gsas:
         dimensions, vdop = _gsa(gsa)
         if dimensions == "3":
-            return Geometry("3", positive(vdop, 49))
+            return _in_3d(vdop)
         if dimensions in ("1", "2") and (best is None or dimensions > best[0]):
             best = dimensions, positive(vdop, 49)
     if best is None:

@@ -1,6 +1,7 @@
 """Reads one sentence that has a position and a height."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 from escort_agent.config.sources import Altitude
 from escort_agent.gnss import geoid, ubx
@@ -109,10 +110,15 @@ def _metres(text: str, unit: str, low: float, high: float) -> float | None:
     return None if value is None or scale is None else value * scale
 
 
+@lru_cache(maxsize=2)  # it stays the same for minutes
+def _separation_m(text: str, unit: str = "") -> float | None:
+    return _metres(text, unit, -200, 200)
+
+
 def _from_gga(gga: Sentence, altitude: Altitude) -> Fix | Reason:
     fields = _gga(gga)
     quality = _GGA_QUALITY.get(fields[4].lstrip("0"), Reason.NO_FIX)
-    return _fix(fields, quality, altitude, fields[9], _metres(fields[10], fields[11], -200, 200))
+    return _fix(fields, quality, altitude, fields[9], _separation_m(fields[10], fields[11]))
 
 
 def _from_gns(gns: Sentence, altitude: Altitude) -> Fix | Reason:
@@ -120,7 +126,7 @@ def _from_gns(gns: Sentence, altitude: Altitude) -> Fix | Reason:
     quality = next((meaning for mode, meaning in MODE.items() if mode in fields[4]), Reason.NO_FIX)
     if fields[10] == UNSAFE and isinstance(quality, Quality):
         return Reason.UNSAFE_FIX
-    return _fix(fields, quality, altitude, "", number(fields[9], -200, 200))
+    return _fix(fields, quality, altitude, "", _separation_m(fields[9]))
 
 
 def _from_pubx(pubx: Sentence, _: Altitude) -> Fix | Reason:

@@ -36,8 +36,9 @@ class Rhythm(Struct):
     def learn(self, of_day_ns: int | None, contents: frozenset[str], span_ns: int) -> None:
         slot = _slot(of_day_ns)
         habit = self.habits.get(slot) or self.habits.setdefault(slot, Habit())
-        habit.spans_ns = [*habit.spans_ns[1 - _REMEMBERED :], span_ns]
-        if habit.contents == [contents] * _REMEMBERED:
+        habit.spans_ns.append(span_ns)
+        del habit.spans_ns[:-_REMEMBERED]
+        if habit.contents.count(contents) == _REMEMBERED:
             return
         habit.contents = recent = [*habit.contents[1 - _REMEMBERED :], contents]
         # One loss to line noise does not end a habit, and an occasional sentence makes none.

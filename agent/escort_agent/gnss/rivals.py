@@ -87,7 +87,7 @@ def _are_two(new: Sentence, before: Sentence | None, other: Sentence, between: b
 class Twin(Struct):
     rank: int
     of_day_ns: int | None
-    """When it was last seen beside the better receiver."""
+    """When the two were last seen together."""
 
 
 class Rivals(Struct):
@@ -103,6 +103,8 @@ class Rivals(Struct):
     followed_rank: int = 0
     """The best that the followed talker has had. Only a better one takes its place."""
     twin: Twin | None = None
+    was_split: bool = False
+    """Whether the last epoch had two places from one talker."""
 
     def hear(self, new: Sentence) -> bool:
         """Takes each sentence of KINDS. True if another talker is ignored from now on."""
@@ -149,7 +151,7 @@ class Rivals(Struct):
     def separate(self, cycle: Cycle) -> ByKind | None:
         """The sentences of one receiver; None if they may be the worse twin's."""
         own = cycle.own
-        if not (cycle.spare or self.twin):
+        if not (cycle.spare or self.twin or self.was_split):
             gga, rmc = own.get("GGA"), own.get("RMC")
             if len(cycle.sources) == 1 or (
                 len(cycle.sources) == 2 and gga and rmc and gga.body[:2] == rmc.body[:2]
@@ -161,15 +163,25 @@ class Rivals(Struct):
             return own
         same_kind = [item for item in leads if item.kind == leads[0].kind]
         lead = max(same_kind, key=lambda item: _merit(item)[0])
-        rank = _merit(lead)[0]
-        twins = [_merit(item)[0] for item in same_kind if item.body[:5] == lead.body[:5]]
-        if min(twins) < rank:
-            self.twin = Twin(min(twins), cycle.of_day_ns)
-        elif self.twin and apart_ns(cycle.of_day_ns, self.twin.of_day_ns) > GONE_NS:
-            self.twin = None
-        elif self.twin and 0 < rank <= self.twin.rank:
+        self._look_for_twin(lead, [item for item in same_kind if item.body[:5] == lead.body[:5]])
+        if self.twin and 0 < _merit(lead)[0] <= self.twin.rank:
             return None
         return self._belonging_to(lead, every)
+
+    def _look_for_twin(self, lead: Sentence, alike: list[Sentence]) -> None:
+        """`alike` are the epoch's sentences with the lead's talker and kind, itself included."""
+        twin, time = self.twin, lead.of_day_ns
+        rank, worst = _merit(lead)[0], min(_merit(item)[0] for item in alike)
+        # A fast receiver that prints whole seconds also gives several places for one time, and so
+        # does one wrong time.
+        split = "." in lead.body.split(",")[1] and any(_elsewhere(item, lead) for item in alike)
+        if worst < rank or (split and self.was_split):
+            self.twin = Twin(twin.rank if twin and rank <= twin.rank else worst, time)
+        elif twin and len(alike) > 1:
+            twin.of_day_ns = time
+        elif twin and apart_ns(time, twin.of_day_ns) > GONE_NS:
+            self.twin = None
+        self.was_split = split
 
     def _belonging_to(self, lead: Sentence, every: list[Sentence]) -> ByKind:
         doubted = self.twin is not None or sum(item.kind == "RMC" for item in every) > 1

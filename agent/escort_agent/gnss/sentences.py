@@ -5,6 +5,7 @@ into 0, let nan through, and cannot hold second 60.
 """
 
 import re
+import sys
 from collections.abc import Callable, Mapping
 from datetime import date
 from functools import lru_cache
@@ -37,10 +38,11 @@ _LAYOUTS: dict[str, Mapping[str, int]] = {
     },
 }
 _TIME_INDEX = {kind: layout.get("timestamp") for kind, layout in _LAYOUTS.items()}
-_PADDING = [""] * max(map(len, _LAYOUTS.values()))
+_PADDING = "," * max(map(len, _LAYOUTS.values()))
 _TIME = re.compile(r"([01]\d|2[0-3])([0-5]\d)([0-5]\d|(?<=2359)60)(?:\.(\d*))?")
 # Some receivers print the time as a number, without leading zeros. Four bare digits may be hhmm.
 _UNPADDED_TIME = re.compile(r"\d{5}(?!\d)|[1-9]\d{0,3}(?=\.)|0(?=\.)")
+_STEPS = [10.0**-digits for digits in range(256)]  # no sentence is longer
 
 HUGE_SIGMA = 1e9
 """Wider than the Earth, and still finite when it is squared."""
@@ -59,9 +61,15 @@ class Sentence(Struct, array_like=True, gc=False):
 ByKind: TypeAlias = Mapping[str, Sentence]
 
 
+@lru_cache(maxsize=64)
+def _kind(start: str) -> tuple[str, int | None]:
+    """With the place of its time. One string for each kind makes later look-ups faster."""
+    kind = start.rstrip(",") if start[0] == "P" else start[2:]
+    return sys.intern(kind), _TIME_INDEX[kind]
+
+
 def sentence(body: str, at_ns: Monotonic) -> Sentence:
-    kind = body.partition(",")[0] if body[0] == "P" else body[2:5]
-    index = _TIME_INDEX[kind]
+    kind, index = _kind(body[:5])
     if index is None:
         return Sentence(kind, body, at_ns, None)
     return Sentence(kind, body, at_ns, time_of_day_ns(body.split(",", index + 2)[index + 1]))
@@ -69,8 +77,9 @@ def sentence(body: str, at_ns: Monotonic) -> Sentence:
 
 def reader(kind: str, names: str) -> Callable[[Sentence], tuple[str, ...]]:
     """A function that picks these fields from a sentence. Those that it lacks are empty."""
-    pick = itemgetter(*(_LAYOUTS[kind][name] + 1 for name in names.split()))
-    return lambda sentence: pick(sentence.body.split(",") + _PADDING)
+    places = [_LAYOUTS[kind][name] + 1 for name in names.split()]
+    pick, last = itemgetter(*places), max(places)
+    return lambda sentence: pick((sentence.body + _PADDING).split(",", last + 1))
 
 
 @lru_cache(maxsize=4)
@@ -102,6 +111,7 @@ def number(text: str, low: float, high: float) -> float | None:
     return value if low <= value <= high else None
 
 
+@lru_cache(maxsize=32)
 def positive(text: str, high: float) -> float | None:
     """A dilution of precision. Receivers write 0 for one that they do not know."""
     return number(text, 0, high) or None
@@ -118,7 +128,7 @@ def sigma(text: str) -> float | None:
 
 def last_digit(text: str) -> float:
     """What the last printed digit of a number is worth."""
-    return 10.0 ** -len(text.partition(".")[2])
+    return _STEPS[len(text.partition(".")[2])]
 
 
 def angle_deg(text: str) -> float | None:
@@ -128,8 +138,11 @@ def angle_deg(text: str) -> float | None:
 
 def coordinate_deg(text: str, side: str, sides: tuple[str, str], limit: int) -> float | None:
     """dddmm.mmmm as signed degrees. `sides` is the positive side's letter, then the other's."""
-    value = number(text, 0, limit * 100)
-    if value is None or side not in sides:
+    try:
+        value = float(text)
+    except ValueError:
+        return None
+    if not 0 <= value <= limit * 100 or side not in sides:
         return None
     degrees, minutes = divmod(value, 100)
     # Some receivers round 59.99996 up to 60.0000 without carrying.

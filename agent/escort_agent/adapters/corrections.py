@@ -43,18 +43,9 @@ class _Source(Session):
     async def handshake(self) -> None:
         """Nothing. The dialer may run several attempts, and a caster allows one login."""
 
-    def hello(self) -> None:
+    def ask(self) -> None:
         if self._exchange:
             self.wire.write(self._exchange.request)
-
-    def send(self, data: bytes) -> None:
-        self.wire.write(data)
-
-    def ping(self) -> None:
-        """Corrections that keep coming are the only sign of life."""
-
-    def goodbye(self) -> None:
-        self.wire.abort()
 
     @property
     def version(self) -> int | None:
@@ -64,7 +55,7 @@ class _Source(Session):
     async def receive(self) -> bytes:
         """The corrections in the next read, which may be none."""
         try:
-            data = await self.wire._read_some(_READ_BYTES)
+            data = await self.wire.read_some(_READ_BYTES)
         except EOFError:
             if not self._exchange:
                 raise
@@ -127,8 +118,7 @@ class Corrections:
 
     async def _session(self) -> None:
         source = await self._dialer.dial()
-        assert isinstance(source, _Source)
-        source.hello()
+        source.ask()
         telling = asyncio.create_task(self._tell_position(source))
         try:
             last_s = time.monotonic()
@@ -143,7 +133,7 @@ class Corrections:
                 self._pass_on(data)
         finally:
             telling.cancel()
-            source.goodbye()
+            source.wire.abort()
 
     async def _next(self, source: _Source) -> bytes:
         try:
@@ -182,5 +172,5 @@ class Corrections:
     async def _tell_position(self, source: _Source) -> None:
         while self._config.is_caster and self._config.gga_seconds:
             position = self._position() if source.version else b""
-            source.send(position)
+            source.wire.write(position)
             await asyncio.sleep(self._config.gga_seconds if position else _GATHER_S)

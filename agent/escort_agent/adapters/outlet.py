@@ -21,6 +21,9 @@ class Outlet:
         self._room = 0
         self._pending = b""
         self._pending_since_s = 0.0
+        self._taken = 0
+        """All the bytes that have ever been accepted."""
+        self._lost = False
 
     @contextmanager
     def open_on(self, descriptor: int, baud: int | None = None) -> Iterator[None]:
@@ -30,23 +33,37 @@ class Outlet:
             yield
         finally:
             self._discard()  # closing a serial port would wait for its queue
-            self._descriptor = None
+            self._descriptor, self._lost = None, False
 
     def write(self, data: bytes) -> Literal["no_receiver", "receiver_slow"] | None:
         """Says why, if anything had to be thrown away. The newest bytes are the ones kept."""
         if self._descriptor is None:
             return "no_receiver"
-        stuck = self._is_stuck()
-        slow = stuck or self._in_kernel() + len(self._pending) + len(data) > self._room
-        if slow:
+        if self._is_stuck() or self._queued() + len(data) > self._room:
+            self._lost = True
             self._discard()
         if not self._pending:
             self._pending_since_s = time.monotonic()
         # A socket's queue cannot be emptied, so it takes no more until it has room.
         if (room := self._room - self._in_kernel()) > 0:
             self._pending += data[-room:]
+            self._taken += min(len(data), room)
+            asyncio.get_running_loop().call_later(MAX_WAIT_S, self._expire, self._taken)
             self._flush()
-        return "receiver_slow" if slow else None
+        lost, self._lost = self._lost, False
+        return "receiver_slow" if lost else None
+
+    def _expire(self, taken_then: int) -> None:
+        """All that had been accepted a second ago must have left by now."""
+        if self._descriptor is not None:
+            newer = self._taken - taken_then
+            late = self._queued() > newer
+            self._lost |= late
+            if late or not newer:  # some drivers do not say what they hold
+                self._discard()
+
+    def _queued(self) -> int:
+        return self._in_kernel() + len(self._pending)
 
     def _is_stuck(self) -> bool:
         return bool(self._pending) and time.monotonic() - self._pending_since_s > MAX_WAIT_S
@@ -69,6 +86,7 @@ class Outlet:
     def _flush(self) -> None:
         assert self._descriptor is not None
         if self._is_stuck():
+            self._lost = True
             self._discard()
             return
         try:

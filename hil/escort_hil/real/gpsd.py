@@ -5,6 +5,7 @@ given an address with no bus. chrony's socket: it opens none for a pseudo-termin
 """
 
 import subprocess
+from collections.abc import Sequence
 from pathlib import Path
 
 from escort_agent.model.errors import UserError
@@ -20,18 +21,21 @@ def can_isolate() -> bool:
 
 
 class Gpsd(Daemon):
-    def __init__(self, folder: Path, terminal: Path, port: int | None = None) -> None:
+    def __init__(
+        self, folder: Path, terminal: Path, port: int | None = None, others: Sequence[Path] = ()
+    ) -> None:
         super().__init__("gpsd", folder, port or free_port())
         self.url = f"gpsd://{HOST}:{self.port}"
-        self._terminal = terminal
+        self._terminals = [terminal, *others]
         if not can_isolate():
             raise UserError("gpsd is run only in a user namespace, and this computer allows none")
 
     def command(self) -> list[str]:
-        device = self._terminal.resolve()
-        if device.parent != Path("/dev/pts"):
-            raise UserError(f"{self._terminal} is not a pseudo-terminal")
+        for terminal in self._terminals:
+            if terminal.resolve().parent != Path("/dev/pts"):
+                raise UserError(f"{terminal} is not a pseudo-terminal")
+        devices = [str(terminal.resolve()) for terminal in self._terminals]
         no_bus = "DBUS_SYSTEM_BUS_ADDRESS=unix:path=no-bus"
         # In the foreground, reading at once, and never writing to the receiver.
-        options = "-N", "-n", "-b", "-S", str(self.port), str(device)
+        options = "-N", "-n", "-b", "-S", str(self.port), *devices
         return [require("unshare"), *_OWN_NAMESPACES, "env", no_bus, self.program, *options]

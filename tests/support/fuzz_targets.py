@@ -24,6 +24,7 @@ from support import escorts, nmea
 from support.basics import LEAPS, make_context
 from support.cams import Station, at
 from support.can_fuzz_targets import CAN_TARGETS
+from support.receiver_fuzz import RECEIVER_TARGETS
 from support.rig import Rig, ntp_reply
 
 LEAP_START = LEAPS.parse("2016-12-31T23:59:57Z")
@@ -134,6 +135,7 @@ def _epochs():
 
 
 TARGETS = {
+    **RECEIVER_TARGETS,
     **CAN_TARGETS,
     nmea_log: [b"".join(_epochs())],
     nmea_live: [b"\0".join(_epochs())],

@@ -36,6 +36,13 @@ class Pty:
             if self._ends:
                 os.write(self._ends[0], data)
 
+    def read(self) -> bytes:
+        """What the agent has written to the receiver."""
+        try:
+            return os.read(self._ends[0], 65536) if self._ends else b""
+        except BlockingIOError:
+            return b""
+
 
 class SerialPort:
     def __init__(self, path: str, baud: int) -> None:

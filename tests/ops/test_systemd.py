@@ -14,9 +14,10 @@ from support.basics import AGENT, EQUIPMENT_ID, free_port
 UNIT = shipped("systemd") / "escort-agent.service"
 
 
-def test_the_unit_verifies(program, tmp_path):
-    unit = tmp_path / UNIT.name
-    unit.write_text(UNIT.read_text().replace("/opt/escort-agent/bin/escort-agent", AGENT))
+@pytest.mark.parametrize("name", ["escort-agent.service", "escort-kiosk.service"])
+def test_the_unit_verifies(program, tmp_path, name):
+    unit, text = tmp_path / name, UNIT.with_name(name).read_text()
+    unit.write_text(re.sub(r"(?m)^(ExecStart\w*=\+?)\S+", rf"\1{AGENT}", text))
     verify = [program("systemd-analyze"), "verify", "--recursive-errors=no", unit]
     done = subprocess.run(verify, capture_output=True, text=True)
     assert (done.returncode, done.stdout + done.stderr) == (0, "")

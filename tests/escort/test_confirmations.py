@@ -87,6 +87,14 @@ def test_copies_that_come_unasked_renew_nothing(every_s):
         assert (rig.cause == "protected") == (now_s(rig) < 25)
 
 
+def test_nor_does_one_stray_copy_that_happens_to_follow_a_request():
+    rig = green()
+    rig.wait(20)
+    rig.receive(fms.answer([A, B], at_s=0))
+    rig.wait(5)
+    assert rig.cause == "confirmation_expired"
+
+
 def test_an_answer_that_was_held_up_is_as_old_as_its_stamp():
     rig = green()
     rig.wait(30)

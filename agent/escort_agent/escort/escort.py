@@ -11,25 +11,17 @@ A confirmation expires. Whatever may have hidden a message (a lost link, a resta
 cannot be read) voids every one.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
-from msgspec import Struct, field, structs
+from msgspec import Struct, field
 
 from escort_agent.escort.messages import Positive, Uuid
 from escort_agent.escort.truck import REFUSALS, Arrival, Truck
-from escort_agent.model.escort_status import Answer, EscortStatus, Phase, TruckStatus
+from escort_agent.model.escort_status import Answer, Phase
 from escort_agent.model.moments import LONG_AGO, Monotonic
 from escort_agent.model.protection import Cause
 
 MAX_TRUCKS = 1000  # Several times the largest autonomous fleet on one site.
-
-_DETAILS = {
-    None: "confirmed for every truck",
-    Cause.AWAITING_DRIVER: "an escort was running when the agent went off, over an hour before",
-    Cause.UNREADABLE_MESSAGE: "a message from the FMS could not be read, so it is asked again",
-    Cause.FMS_PENDING: "the FMS says that the fleet is not ready",
-    Cause.FLEET_UNKNOWN: "waiting for the FMS to name the trucks or answer for them",
-}
 
 
 class Terms(Struct, frozen=True):
@@ -89,7 +81,7 @@ class Escort(Struct, kw_only=True):
         if self.held:
             return Cause.AWAITING_DRIVER
         waiting = [truck for truck in self.trucks.values() if truck.answer != "Activated"]
-        fleet_says = self._fleet_refusal()
+        fleet_says = self.fleet_refusal()
         if fleet_says == "Rejected" or any(truck.answer == "Rejected" for truck in waiting):
             return Cause.REJECTED
         if fleet_says:
@@ -105,7 +97,7 @@ class Escort(Struct, kw_only=True):
     def _knows_every_truck(self) -> bool:
         return self.fleet_defined and not self.overflowed
 
-    def _fleet_refusal(self) -> Answer | None:
+    def fleet_refusal(self) -> Answer | None:
         """The FMS's Pending or Rejected for the fleet, until every truck has outdated it."""
         if self.fleet.answer not in REFUSALS:
             return None
@@ -136,7 +128,7 @@ class Escort(Struct, kw_only=True):
 
     def expire(self, now_ns: Monotonic, lifetime_ns: int) -> None:
         """Forget what is out of date."""
-        if self.fleet.answer in REFUSALS and not self._fleet_refusal():
+        if self.fleet.answer in REFUSALS and not self.fleet_refusal():
             self.fleet.answer = "Unconfirmed"
         if self.terms is None or self.stopping:
             return  # Only an escort that can be asked for again has confirmations that run out.
@@ -261,36 +253,3 @@ class Escort(Struct, kw_only=True):
                 self.record([truck], "Unconfirmed", None, arrival)
                 # A synchronisation carries every active escort, and no pending one.
                 truck.event_id, truck.sync_id = event_id, event_id if self.was_active else None
-
-    def status(self, names: Mapping[str, str | None]) -> EscortStatus:
-        trucks = [
-            TruckStatus(truck_id, truck.answer, names.get(truck_id), truck.reason)
-            for truck_id, truck in self.trucks.items()
-        ]
-        hindrance = self.hindrance()
-        return EscortStatus(
-            phase=self.phase,
-            escort_id=self.id,
-            trucks=trucks,
-            detail=self._detail(hindrance, trucks),
-            hindrance=None if self.stopping else hindrance,
-            rejected=hindrance is Cause.REJECTED,
-            **(structs.asdict(self.terms) if self.terms else {}),
-        )
-
-    def _detail(self, hindrance: Cause | None, trucks: list[TruckStatus]) -> str:
-        if self.stopping:
-            holding = sum(not truck.released() for truck in self.trucks.values())
-            whom = f"{holding} of {len(trucks)} trucks" if holding else "the FMS"
-            return f"waiting for {whom} to release the zone"
-        if hindrance is Cause.REJECTED:
-            if self._fleet_refusal() == "Rejected":
-                return f"rejected by the FMS: {self.fleet.reason or 'no reason given'}"
-            truck = next(truck for truck in trucks if truck.answer == "Rejected")
-            who = truck.name or truck.equipment_id
-            return f"rejected by {who}: {truck.reason or 'no reason given'}"
-        waiting = sum(truck.answer != "Activated" for truck in trucks)
-        whom = f"{waiting} of {len(trucks)} trucks" if waiting else "the FMS"
-        if hindrance is Cause.CONFIRMATION_EXPIRED:
-            return f"no recent answer from {whom}"
-        return _DETAILS.get(hindrance, f"waiting for {whom}")

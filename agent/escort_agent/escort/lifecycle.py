@@ -12,6 +12,7 @@ from escort_agent.escort import commands, requests
 from escort_agent.escort.alarms import DrivingAlarms, Limits
 from escort_agent.escort.escort import Escort, Terms
 from escort_agent.escort.roster import Roster
+from escort_agent.escort.summary import summary
 from escort_agent.escort.truck_log import TruckLog
 from escort_agent.model.context import Context, Part, Zone
 from escort_agent.model.escort_status import EscortStatus
@@ -158,7 +159,7 @@ class Lifecycle(Part, kw_only=True):
         names = self.roster.truck_names()
         newest_first = reversed(self.roster.escorts.values())
         escorts = sorted(newest_first, key=lambda e: (e.terms is None, e.stopping, e.held))
-        first, *others = [escort.status(names) for escort in escorts] or [self.ended]
+        first, *others = [summary(escort, names) for escort in escorts] or [self.ended]
         status.escort = structs.replace(first, always_streamed_id=self.config.id, others=others)
         status.escort.ground = self.ground
         status.escort.station_names = self.roster.station_names()
@@ -206,7 +207,7 @@ class Lifecycle(Part, kw_only=True):
         wakes = [self.truck_log.closes_ns]
         for escort in escorts:
             escort.begun_ns = escort.begun_ns or now_ns
-            status = escort.status(names)
+            status = summary(escort, names)
             if status.phase == "Active":
                 escort.was_active, escort.asking, escort.garbled = True, True, False
             if escort.stopping and escort.delete_ns is None:

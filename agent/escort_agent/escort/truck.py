@@ -189,8 +189,8 @@ class Truck(Struct, kw_only=True, omit_defaults=True):
             needless = self.answer == "Activated" or self.expired
             self.echoes |= needless and now_ns - self.confirmed_ns > ANSWER_WITHIN_NS
             return None
-        if self.answer != "Activated" and self.copied_ns in (None, asked_ns):
-            self.copied_ns = asked_ns  # One may be a stray. It must answer the next request too.
+        if self.copied_ns in (None, asked_ns):
+            self.copied_ns = asked_ns  # One may be a stray. It must answer another request too.
             return None
         return None if self.echoes else asked_ns
 

@@ -85,6 +85,13 @@ def test_the_yaw_rate_is_told_from_steering_and_lateral_acceleration(learn, bits
     assert_reads(result.signals.speed, SPEED, "mps", 0.05)
 
 
+def test_a_steady_speed_that_flickers_across_a_high_bit(learn):
+    jitter = noisy(0.08)
+    states = car.route([(at_s, mps * 1.02) for at_s, mps in car.SPEEDS])
+    result = learn({0x200: lambda s: put(abs(jitter(s.kmh)) * 100, 9, order="big")}, states=states)
+    assert result.signals.speed[0].scale < 0.05
+
+
 def test_a_sum_of_the_bytes_is_not_taken_for_a_one_byte_speed(learn):
     result = learn({0x200: lambda s: put(s.kmh, 24, 8)})
     assert result.signals.speed[0].value(bytes([0, 0, 0, 36, 0, 0, 0, 99])) == pytest.approx(

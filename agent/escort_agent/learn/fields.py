@@ -13,6 +13,8 @@ SLOWEST_PERIOD_S = 1.1
 _LONGEST_BITS = 24
 _ROUGH_BITS = 16
 _LEAST_FRAMES = 20
+# One true bit can add roughness, where a steady value flickers across its edge.
+_LOOK_AHEAD_BITS = 4
 
 
 class Field(NamedTuple):
@@ -113,7 +115,7 @@ def _is_smooth(values: list[int | None]) -> bool:
 
 
 def with_low_end(rough: Field) -> Field:
-    """Take in lower bits for as long as each one makes the value smoother."""
+    """Take in the lower bits that make the value smoother."""
     words, times_s = rough.stream.words(rough.big_endian), rough.stream.times_s
     starts = range(0, len(words) - 2, len(words) // 1000 + 1)
     shares = [(times_s[n + 1] - times_s[n]) / (times_s[n + 2] - times_s[n]) for n in starts]
@@ -128,8 +130,8 @@ def with_low_end(rough: Field) -> Field:
 
     length = min(rough.length, 4)
     field = rough._replace(shift=rough.end - length, length=length)
-    coarse = bends(field)
-    while field.shift and field.length < _LONGEST_BITS:
+    best, coarse, roughness = field, bends(field), 1.0
+    while field.shift and field.length < min(_LONGEST_BITS, best.length + _LOOK_AHEAD_BITS):
         longer = field._replace(shift=field.shift - 1, length=field.length + 1)
         fine = bends(longer)
         pairs = [
@@ -140,10 +142,11 @@ def with_low_end(rough: Field) -> Field:
         before, after = (sum(pair[side] ** 2 for pair in pairs) for side in (0, 1))
         # Below a sign, bits repeat it. They gain nothing, but the value goes on beneath them.
         repeats = field.signed and len({raw for raw in longer.raws(triples) if raw}) < 4
-        if after > 0.97 * before and not repeats:
-            break
+        roughness *= after / before if before else 1.0
         field, coarse = longer, fine
-    return field
+        if roughness < 0.97 or repeats:
+            best, roughness = field, 1.0
+    return best
 
 
 def to_byte_boundary(field: Field) -> Field:

@@ -127,9 +127,8 @@ def _try(rough: Field, shift_s: float, windows: Sequence[Window]) -> _Trial | No
     pairs = _pairs(trace, windows, shift_s)
     if what_is_missing([window for window, _ in pairs]) or not (step := _line(pairs)[0]):
         return None
-    if step < 0.05:
-        field = fields.to_byte_boundary(field)
-        pairs = _pairs(field.trace(), windows, shift_s)
+    field = fields.to_byte_boundary(field) if step < 0.05 else _finer(field, windows, shift_s)
+    pairs = _pairs(field.trace(), windows, shift_s)
     step, zero = _line(pairs)
     if not step:
         return None
@@ -149,6 +148,17 @@ def _try(rough: Field, shift_s: float, windows: Sequence[Window]) -> _Trial | No
     error = math.hypot(spread(error for _, error in errors), 0.001)
     fit = Fit(field, step, zero + added, shift_s, error, len(pairs))
     return _Trial(fit, side_m, _doubt(fit, changing, pairs, zero))
+
+
+def _finer(field: Field, windows: Sequence[Window], shift_s: float) -> Field:
+    """Steps this coarse show against GNSS, which then tells whether the next bit belongs."""
+    misfit = _misfit(_pairs(field.trace(), windows, shift_s))
+    while field.shift:
+        longer = field._replace(shift=field.shift - 1, length=field.length + 1)
+        if (less := _misfit(_pairs(longer.trace(), windows, shift_s))) >= 0.85 * misfit:
+            break
+        field, misfit = longer, less
+    return field
 
 
 def _side_m(errors: _Pairs) -> float:

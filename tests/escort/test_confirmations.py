@@ -358,3 +358,14 @@ def test_a_map_says_which_limit_applies(ground, limit):
     rig.drive(1, speed_mps=8.0)
     assert Limits(10, 6).on(ground) == limit
     assert rig.status.alarms == [Alarm.OVERSPEED] * (limit < 8)
+
+
+@pytest.mark.parametrize(
+    "stamp", ["9999-12-31T23:59:59Z", "0001-01-01T00:00:00+09:00", "1970-01-01", "soon", 5]
+)
+def test_a_wild_stamp_is_saved_and_bars_nothing_for_good(stamp):
+    rig = green()
+    rig.receive(fms.answer(A, "Rejected") | {"Timestamp": stamp})
+    assert rig.cause == "rejected"
+    rig.restart()
+    assert serve(rig, 14, fms.answer([A, B]))[-1] == "protected"

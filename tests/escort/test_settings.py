@@ -7,6 +7,8 @@ from escort_agent.adapters import control
 from escort_agent.adapters.config_file import config_from, load_config
 from escort_agent.cli import finding
 from escort_agent.cli.main import main
+from escort_agent.doctor.checks import findings
+from escort_agent.doctor.trial import Evidence
 from escort_agent.model.errors import BadValue, ConfigError
 from support.rig import Rig
 
@@ -51,6 +53,9 @@ def test_a_confirmation_must_outlast_the_time_to_the_next_request():
 )
 def test_a_limit_that_looks_like_kmh_is_warned_of(written, warned, tmp_path):
     assert ("CHECK THE SPEED" in " ".join(Rig(escort={LIMIT: written}).wait(1).notes)) == warned
+    config, evidence = config_from({"escort": {LIMIT: written}}), Evidence(Rig().wait(1).status)
+    parts = [each.part for each in findings(config, evidence, 0)]
+    assert ("speed limit" in parts) == warned
     nowhere = ["--set", f"state.dir={tmp_path}", "--config", "/dev/null"]
     for how in (["--on-road-speed-limit", str(written)], ["--set", f"escort.{LIMIT}={written}"]):
         result = CliRunner().invoke(main, ["escort", "start", *how, *nowhere])

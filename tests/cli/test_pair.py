@@ -1,16 +1,25 @@
 """`escort-agent pair`, and the [display] section."""
 
+import os
 import re
+from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
 
 from escort_agent.adapters.config_file import config_from
-from escort_agent.adapters.pairings import MAX_DISPLAYS, add_pairing, digest_of, read_pairings
+from escort_agent.adapters.pairings import (
+    MAX_DISPLAYS,
+    add_pairing,
+    digest_of,
+    read_pairings,
+    revoke_pairing,
+)
 from escort_agent.cli.main import main
 from escort_agent.config.display import Preset
 from escort_agent.doctor.display import check_display
-from escort_agent.model.errors import BadValue
+from escort_agent.model.errors import BadValue, UserError
 from support.monitor import make_status, site_geojson
 
 ESCORT = {
@@ -93,6 +102,32 @@ def test_a_link_in_place_of_the_folder_is_not_followed(pair, tmp_path):
     (tmp_path / "state" / "displays").symlink_to(tmp_path / "elsewhere")
     assert pair().exit_code == 1
     assert list((tmp_path / "elsewhere").iterdir()) == []
+
+
+@contextmanager
+def acting_as(user, *groups):
+    before = os.getgroups(), os.getegid()
+    os.setgroups(groups), os.setegid(user), os.seteuid(user)
+    try:
+        yield
+    finally:
+        os.seteuid(0), os.setegid(before[1]), os.setgroups(before[0])
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can act as other users")
+def test_root_and_the_services_group_can_pair_and_nobody_else(tmp_path, monkeypatch):
+    service, member, stranger = 64001, 64002, 64003
+    os.chown(tmp_path, service, service)
+    tmp_path.chmod(0o750)
+    monkeypatch.chdir(tmp_path)  # pytest's folders above it are closed to other users.
+    state = Path()
+    add_pairing(state, "by-root"), add_pairing(state, "old")
+    with acting_as(member, service):
+        add_pairing(state, "by-member"), revoke_pairing(state, "old")
+    with acting_as(stranger), pytest.raises(UserError, match="no permission"):
+        add_pairing(state)
+    with acting_as(service):
+        assert list(read_pairings(state)) == ["by-member", "by-root"]
 
 
 def offered(escort, *presets):

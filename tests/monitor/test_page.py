@@ -86,6 +86,17 @@ STATES = {
     "ending": ENDING,
 }
 
+# A browser under test counts as touched, and has no screen. This one wants a tap on #unblock.
+STRICT_BROWSER = """
+let touched = false;
+addEventListener("pointerdown", (event) => (touched = Boolean(event.target.closest("#unblock"))));
+Object.defineProperty(AudioContext.prototype, "state", {
+  get: () => (window.resumed ? "running" : "suspended"),
+});
+AudioContext.prototype.resume = async () => (window.resumed = touched);
+navigator.wakeLock.request = async (type) => (window.lock = { type, released: false });
+"""
+
 
 @pytest.fixture(scope="module")
 def browser(program):
@@ -141,6 +152,7 @@ def test_nothing_is_cut_off_in_any_state(page, served, scheme):
             assert cut_off(page) == [], f"{name} at {width} by {height}"
 
     page.emulate_media(color_scheme=scheme)
+    page.add_init_script(STRICT_BROWSER)  # Blocked sound adds a button.
     open_paired(page, served, IDLE)
     page.evaluate("""async () => {
       const { showView } = await import("./panels.js");
@@ -311,16 +323,7 @@ def test_when_the_alarm_sounds(page, served):
 
 
 def test_it_says_when_sound_is_blocked_and_keeps_the_screen_awake(page, served):
-    page.add_init_script("""
-      // A browser under test counts as touched, and has no screen to keep awake.
-      let touched = false;
-      addEventListener("pointerdown", () => (touched = true));
-      Object.defineProperty(AudioContext.prototype, "state", {
-        get: () => (window.resumed ? "running" : "suspended"),
-      });
-      AudioContext.prototype.resume = async () => (window.resumed = touched);
-      navigator.wakeLock.request = async (type) => (window.lock = { type, released: false });
-    """)
+    page.add_init_script(STRICT_BROWSER)
     page.goto(served.url)
     expect(page.locator("#unblock")).to_be_visible()
     shows(page, "Protected", "good")
@@ -366,6 +369,8 @@ def test_a_preset_is_started_a_refusal_is_shown_and_a_held_escort_is_resumed(pag
 def test_a_pairing_outlasts_a_reload_and_ends_when_it_is_revoked(page, served):
     open_paired(page, served, IDLE)
     assert page.url == served.url
+    with page.expect_response(lambda response: response.status == 401):
+        page.goto(f"{served.url}#pair=an-old-code")
     page.reload()
     expect(page.locator("#start")).to_be_visible()
     revoke_pairing(served.config.state.path, "cab")

@@ -7,6 +7,8 @@ const CHECK_EVERY_MS = 3000;
 const NOT_PAIRED = "This display is not paired";
 
 const code = kept("pairing-code");
+// A code from the address replaces the kept one only once the agent has accepted it.
+let offered = null;
 
 // `name` is set while the agent knows this display. Otherwise `why` says why it does not.
 export const pairing = { name: null, why: "Checking the pairing" };
@@ -25,7 +27,7 @@ export async function post(path, body = {}) {
     Object.assign(pairing, { name: null, why });
     return { ok: false, text: why };
   }
-  const sent = code.get();
+  const sent = offered ?? code.get();
   const response = await fetch(path, {
     method: "POST",
     headers: { Authorization: `Bearer ${sent}`, "Content-Type": "application/json" },
@@ -33,6 +35,10 @@ export async function post(path, body = {}) {
     signal: AbortSignal.timeout(GIVE_UP_MS),
   });
   const text = (await response.text()).trim();
+  if (sent === offered && (response.ok || response.status === 401)) {
+    offered = null;
+    if (response.ok) code.set(sent);
+  }
   if (response.status === 401 && code.get() === sent) {
     code.set(null); // Giving it again would only use up this computer's attempts.
     Object.assign(pairing, { name: null, why: NOT_PAIRED });
@@ -54,7 +60,8 @@ function takeCode() {
   const given = new URLSearchParams(location.hash.slice(1)).get("pair");
   if (given !== null) {
     history.replaceState(null, "", location.pathname + location.search);
-    if (/^[\w -]{1,64}$/.test(given)) code.set(given);
+    if (/^[\w -]{1,64}$/.test(given)) offered = given;
+    code.set(code.get() ?? offered);
   }
   check();
 }

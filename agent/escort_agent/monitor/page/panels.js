@@ -6,6 +6,7 @@ import { byId, limitText, make, setText } from "./dom.js";
 import { drawPlan } from "./plan.js";
 import { loadSite } from "./site.js";
 
+const BRIEF_LENGTH = 24;
 const GROUNDS = { Road: "road", "Open area": "open_area" };
 
 export function showView(view, time) {
@@ -15,7 +16,7 @@ export function showView(view, time) {
   setText(byId("clock"), time);
   showLines(byId("alerts"), view.alerts);
   const own = ownLines();
-  showLines(byId("sources"), [...view.sources, ...own.filter((line) => line.alwaysShown)]);
+  showLines(byId("sources"), [...view.sources.map(brief), ...own.filter((line) => line.alwaysShown)]);
   showLines(byId("health"), [...view.sources, ...own]);
   showSpeed(view.speed, ground);
   showTrucks(view);
@@ -34,6 +35,13 @@ export function showLost(verdict) {
 function showHeadline(verdict) {
   showLine(byId("headline"), verdict);
   document.title = `Escort: ${verdict.title}`;
+}
+
+// A source that works with a fault, such as "Time: NTP", is better summed up by the fault.
+function brief(line) {
+  const degraded = line.tone === "warn" && !["Down", "Silent"].includes(line.title);
+  if (!degraded || !line.detail) return line;
+  return { ...line, title: line.detail.length <= BRIEF_LENGTH ? line.detail : "See Details" };
 }
 
 // The health of the display itself. Sound and pairing also show among the buttons.

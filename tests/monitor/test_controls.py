@@ -1,0 +1,39 @@
+"""Which buttons the driver is offered."""
+
+import pytest
+
+from escort_agent.config.display import Preset
+from escort_agent.model.protection import Cause
+from escort_agent.model.reasons import Reason
+from escort_agent.monitor.controls import PresetView, controls
+from support.basics import ESCORT_ID, make_state
+from support.monitor import make_escort, make_status, without_position
+
+
+@pytest.mark.parametrize(
+    ("phase", "changes", "offers", "running"),
+    [
+        ("None", {}, ["start"], False),
+        ("Pending", {}, ["end"], True),
+        ("Active", {}, ["end"], True),
+        ("PendingDelete", {}, ["start"], False),
+        ("Deleted", {}, ["start"], False),
+        ("Pending", {"hindrance": Cause.AWAITING_DRIVER}, ["resume", "end"], False),
+        ("Pending", {"always_streamed_id": ESCORT_ID}, ["start", "end"], True),
+        ("Active", {"always_streamed_id": ESCORT_ID}, ["end"], True),
+    ],
+)
+def test_the_offers_follow_the_phase(phase, changes, offers, running):
+    view = controls(make_status(escort=make_escort(phase, **changes)), [], None, False)
+    assert (view.offers, view.running) == (offers, running)
+
+
+def test_a_vehicle_with_no_position_is_not_said_to_be_standing():
+    statuses = [make_status(state=make_state(speed_mps=speed)) for speed in (0.2, 0.21)]
+    statuses.append(without_position(Reason.NO_FIX))
+    assert [controls(each, [], None, False).moving for each in statuses] == [False, True, None]
+
+
+def test_a_presets_limits_are_shown_in_kmh():
+    view = controls(make_status(), [Preset("Crane", 120, 8, 10, 5)], None, False)
+    assert view.presets == [PresetView("Crane", 120, 8, pytest.approx(36), pytest.approx(18))]

@@ -34,10 +34,13 @@ _LATENCY_S = 0.055  # Just inside one of the network's slices, so that all sende
 _PORTS = {"ws": 8080, "mqtt": 1883}
 _PLAIN = {"ws": plain_senders.websocket, "mqtt": plain_senders.mqtt}
 _NAMES = {"ws": ("WebSocket", "websockets"), "mqtt": ("MQTT", "paho")}
+_WATCH_S, _PAUSE_S = 0.01, 0.05
 _UPDATE_BYTES = 520  # As long as the agent's.
 
 Arrivals = list[tuple[float, float]]
 """When each update reached the FMS, and when it was measured."""
+Pauses = list[tuple[float, float]]
+"""When each pause of the benchmark itself ended, and how long it was."""
 
 
 @dataclass
@@ -58,10 +61,24 @@ def fresh_share(arrivals: Arrivals, from_s: float, until_s: float) -> float:
     return fresh_s / (until_s - from_s)
 
 
-def count_stale(arrivals: Arrivals, round_trip_s: float) -> int:
+def count_stale(arrivals: Arrivals, round_trip_s: float, pauses: Pauses) -> int:
     """Those that came later than they could have, had they left in time."""
     latest_s = _LATENCY_S + LATEST_DEPARTURE_S + round_trip_s / 2
-    return sum(at - measured > latest_s for at, measured in arrivals if measured >= _WARM_UP_S)
+    return sum(
+        at - measured
+        > latest_s + sum(lost for end, lost in pauses if measured < end <= at + _PAUSE_S)
+        for at, measured in arrivals
+        if measured >= _WARM_UP_S
+    )
+
+
+async def _note_pauses(clock: Clock, pauses: Pauses) -> None:
+    """While this process is kept off the CPU, its network holds every packet."""
+    while True:
+        due = clock.now() + _WATCH_S
+        await asyncio.sleep(_WATCH_S)
+        if (lost_s := clock.now() - due) > _PAUSE_S:
+            pauses.append((clock.now(), lost_s))
 
 
 async def measure() -> list[Row]:
@@ -127,6 +144,8 @@ async def _run(folder: Path, stack: AsyncExitStack) -> list[Row]:
         senders.append(await stack.enter_async_context(plain))
     epochs = list(islice(world.serial(), end_s))
     clock.start(0)
+    pauses: Pauses = []
+    stack.callback(asyncio.create_task(_note_pauses(clock, pauses)).cancel)
     for second, (_, data) in enumerate(epochs):
         await clock.sleep_until(second + _LATENCY_S)
         for cell, receiver, send in zip(cells, receivers, senders, strict=True):
@@ -134,17 +153,17 @@ async def _run(folder: Path, stack: AsyncExitStack) -> list[Row]:
             send(_plain_update(cell.plain_id, world, second))
     await clock.sleep_until(end_s + 1)
     return [
-        _row([c for c in cells if (c.scheme, c.path.round_trip_s) == key], arrivals)
+        _row([c for c in cells if (c.scheme, c.path.round_trip_s) == key], arrivals, pauses)
         for key in product(_PORTS, ROUND_TRIPS_S)
     ]
 
 
-def _row(cells: list[_Cell], arrivals: dict[str, Arrivals]) -> Row:
+def _row(cells: list[_Cell], arrivals: dict[str, Arrivals], pauses: Pauses) -> Row:
     (link, library), round_trip_s = _NAMES[cells[0].scheme], cells[0].path.round_trip_s
 
     def judge(ids: list[str]) -> tuple[float, int]:
         shares = [fresh_share(arrivals[each], _WARM_UP_S, _WARM_UP_S + _SECONDS) for each in ids]
-        stale = sum(count_stale(arrivals[each], round_trip_s) for each in ids)
+        stale = sum(count_stale(arrivals[each], round_trip_s, pauses) for each in ids)
         return round(100 * mean(shares), 1), stale
 
     ours, our_stale = judge([cell.agent_id for cell in cells])

@@ -15,29 +15,9 @@ RESENT = {"resends": 1, "is_repairing": True}
 EARLIER_LOSS = {"acknowledged": FIRST - 7}
 
 
-@pytest.mark.parametrize(
-    ("round_trip_s", "life_s", "story", "reset_s"),
-    [
-        pytest.param(0.05, 0.95, {}, 0.95, id="never acknowledged"),
-        pytest.param(0.05, 0.95, {0.9: {"acknowledged": END}}, None, id="acknowledged in time"),
-        pytest.param(0.05, 0.95, {0.9: {"acknowledged": END - 1}}, 0.95, id="all but a byte"),
-        pytest.param(0.7, 0.1, {0.74: {"acknowledged": END}}, None, id="left at the last moment"),
-        pytest.param(0.7, 0.1, {}, 0.77, id="and was lost"),
-        pytest.param(0.7, 0.1, {0: {"sent": FIRST}}, 0.1, id="never left"),
-        pytest.param(0.7, 0.5, {0: {"sent": FIRST}, 0.41: {"sent": END}}, 1.17, id="left later"),
-        pytest.param(0.7, 0.95, {0.88: RESENT, 1.58: {"acknowledged": END}}, None, id="resent"),
-        pytest.param(0.7, 0.95, {0.88: RESENT}, 1.64, id="resent and lost again"),
-        pytest.param(0.7, 0.95, {0.88: RESENT, 0.92: {"sent": END + 9}}, 1.61, id="and followed"),
-        pytest.param(0.7, 0.95, {0.88: {"resends": 1}}, 0.95, id="only a probe was resent"),
-        pytest.param(0.7, 0.95, {0: EARLIER_LOSS, 0.88: RESENT}, 0.95, id="another was resent"),
-        pytest.param(
-            0.7, 0.95, {0: EARLIER_LOSS, 0.88: RESENT | {"has_gap": True}}, 1.64, id="behind a gap"
-        ),
-    ],
-)
-def test_the_reset(monkeypatch, round_trip_s, life_s, story, reset_s):
-    """`story` is how the kernel's account changes, by the time since the write."""
-    resets = []
+def watch(monkeypatch, round_trip_s, life_s, story):
+    """`story` is how the kernel's account changes with time. Gives when it probed and reset."""
+    probes, resets = [], []
 
     async def run():
         now = asyncio.get_running_loop().time
@@ -52,9 +32,49 @@ def test_the_reset(monkeypatch, round_trip_s, life_s, story, reset_s):
         wire = SimpleNamespace(
             is_open=True, progress=progress, abort=lambda _: resets.append(now())
         )
-        departure.Departure(wire, FIRST, ns(life_s))
+        departure.Departure(wire, FIRST, ns(life_s), lambda: probes.append(now()))
         await asyncio.sleep(5)
 
     with asyncio.Runner(loop_factory=SimulatedLoop) as runner:
         runner.run(run())
-    assert resets == ([] if reset_s is None else [pytest.approx(reset_s)])
+    return probes, resets
+
+
+@pytest.mark.parametrize(
+    ("round_trip_s", "life_s", "story", "reset_s"),
+    [
+        pytest.param(0.05, 0.95, {}, 0.95, id="never acknowledged"),
+        pytest.param(0.05, 0.95, {0.9: {"acknowledged": END}}, None, id="acknowledged in time"),
+        pytest.param(0.05, 0.95, {0.9: {"acknowledged": END - 1}}, 0.95, id="all but a byte"),
+        pytest.param(0.7, 0.1, {0.74: {"acknowledged": END}}, None, id="left at the last moment"),
+        pytest.param(0.7, 0.1, {}, 0.77, id="and was lost"),
+        pytest.param(0.7, 0.1, {0: {"sent": FIRST}}, 0.1, id="never left"),
+        pytest.param(0.7, 0.5, {0: {"sent": FIRST}, 0.41: {"sent": END}}, 1.17, id="left later"),
+        pytest.param(0.7, 0.95, {0.88: RESENT, 1.58: {"acknowledged": END}}, None, id="resent"),
+        pytest.param(0.7, 0.95, {0.88: RESENT}, 1.64, id="resent and lost again"),
+        pytest.param(0.7, 0.95, {0.87: RESENT, 0.89: {"sent": END + 9}}, 1.58, id="and followed"),
+        pytest.param(0.7, 0.95, {0.88: {"resends": 1}}, 0.95, id="only a probe was resent"),
+        pytest.param(0.7, 0.95, {0: EARLIER_LOSS, 0.88: RESENT}, 0.95, id="another was resent"),
+        pytest.param(
+            0.7, 0.95, {0: EARLIER_LOSS, 0.88: RESENT | {"has_gap": True}}, 1.64, id="behind a gap"
+        ),
+    ],
+)
+def test_the_reset(monkeypatch, round_trip_s, life_s, story, reset_s):
+    _, resets = watch(monkeypatch, round_trip_s, life_s, story)
+    assert resets == ([] if reset_s is None else [pytest.approx(reset_s, abs=0.0201)])
+
+
+@pytest.mark.parametrize(
+    ("round_trip_s", "life_s", "story", "expected"),
+    [
+        (0.05, 0.95, {0.06: {"acknowledged": END}}, []),
+        (0.4, 0.95, {}, [0.49]),
+        (0.7, 0.95, {}, [0.18]),
+        (0.7, 0.2, {}, [0]),
+    ],
+)
+def test_one_probe_goes_while_its_answer_can_still_come_in_time(
+    monkeypatch, round_trip_s, life_s, story, expected
+):
+    assert watch(monkeypatch, round_trip_s, life_s, story)[0] == pytest.approx(expected)

@@ -1,8 +1,5 @@
 """Which links are up, by what the adapters report."""
 
-import hashlib
-
-import msgspec
 from msgspec import Struct
 from msgspec.structs import replace
 
@@ -19,22 +16,6 @@ _DEGRADES: dict[Link, Degradation] = {
 }
 
 
-def settings_digests(config: Config) -> dict[Link, str]:
-    """By these `doctor` tells whether the service runs with the settings that it was given."""
-    sections: dict[Link, object] = {
-        "fms": config.fms,
-        "mpai": config.mpai,
-        "v2x": config.v2x,
-        "mesh": config.mesh,
-        "ntrip": config.ntrip,
-    }
-    return {
-        name: hashlib.sha256(msgspec.json.encode([config.equipment_id, section])).hexdigest()[:16]
-        for name, section in sections.items()
-        if section
-    }
-
-
 class LinkTable(Struct):
     shown: dict[Link, LinkStatus]
 
@@ -48,8 +29,7 @@ class LinkTable(Struct):
             "mpai": config.mpai,
         }
         names: list[Link] = ["gnss", "fms", *(link for link, on in optional.items() if on)]
-        digests = settings_digests(config)
-        return cls({name: LinkStatus(settings=digests.get(name, "")) for name in names})
+        return cls({name: LinkStatus() for name in names})
 
     def on_change(self, event: LinkChanged, context: Context) -> None:
         link = self.shown.setdefault(event.link, LinkStatus())

@@ -7,7 +7,6 @@ from escort_agent.adapters.base import now_ns
 from escort_agent.adapters.links.credentials import changed_since
 from escort_agent.config.link import LinkConfig
 from escort_agent.config.schema import Config
-from escort_agent.core.link_table import settings_digests
 from escort_agent.doctor.finding import Finding
 from escort_agent.doctor.trial import Evidence
 from escort_agent.model.events import Link
@@ -31,13 +30,14 @@ def link_finding(name: Link, evidence: Evidence) -> Finding:
 
 
 def untried(config: Config, status: Status) -> Iterator[Finding]:
-    """What this configuration says of a link, and the running service is not using."""
-    for name, digest in settings_digests(config).items():
-        link, section = status.links.get(name), getattr(config, name)
-        if link is None or link.settings != digest:
-            text = f"not tried: the service runs with other [{name}] settings than these"
-            yield Finding("FAIL", name, text, _RESTART)
-        elif link.up and isinstance(section, LinkConfig):
+    """A link reads its certificates and its secret only as it connects."""
+    sections: dict[Link, LinkConfig | None] = {
+        "fms": config.fms,
+        "mpai": config.mpai,
+        "ntrip": config.ntrip.link() if config.ntrip else None,
+    }
+    for name, section in sections.items():
+        if section and (link := status.links.get(name)) and link.up:
             for path in changed_since(section, time.time_ns() - (now_ns() - link.since_ns)):
                 text = f"not tried: {path} has changed since the link connected"
                 yield Finding("FAIL", name, text, _RESTART)

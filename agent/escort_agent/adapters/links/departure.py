@@ -1,10 +1,12 @@
 """Keeps the kernel from sending a sample after it has expired.
 
 TCP resends what was lost, and nothing can be taken out of its queue. So if a sample is still
-unacknowledged when the kernel could next send it late, the connection is reset.
+unacknowledged when the kernel could next send it late, the connection is reset. That costs two
+round trips or more, so one last probe first gives TCP the chance to settle it in time.
 """
 
 import asyncio
+from collections.abc import Callable
 
 from escort_agent.adapters.base import now_ns
 from escort_agent.adapters.links.wire import LinkError, Wire
@@ -14,23 +16,30 @@ from escort_agent.model.units import MILLISECOND, SECOND
 _POLL_NS = 20 * MILLISECOND
 # Over a delayed acknowledgement's 40 ms, and under the 200 ms that TCP's own timer adds.
 _SLACK_NS = 70 * MILLISECOND
+# Linux allows this part of a round trip for reordering, before a first resend (RFC 8985).
+_REORDERING_DIVISOR = 4
 _PROBLEM = "an update went unacknowledged until it was too old. The network is down or loses data"
 
 
 class Departure:
     """Watches the sample that was just written, until the peer's kernel has it.
 
-    `first_byte` is how much had been written before it.
+    `first_byte` is how much had been written before it. `probe` writes something to be answered.
     """
 
-    def __init__(self, wire: Wire, first_byte: int, expires_ns: Monotonic) -> None:
-        self._wire, self._expires_ns = wire, expires_ns
-        self._written_ns = self._looked_ns = self._left_ns = now_ns()
-        self._followed_ns: Monotonic | None = None
-        """No later than the first packet that went after it last left."""
+    def __init__(
+        self, wire: Wire, first_byte: int, expires_ns: Monotonic, probe: Callable[[], None]
+    ) -> None:
+        self._wire, self._expires_ns, self._probe = wire, expires_ns, probe
         self._seen = wire.progress()
         self._first_byte, self._end = first_byte, self._seen.written
-        self._look_again(self._seen.round_trip_ns + _SLACK_NS)
+        self._looked_ns = self._left_ns = now = now_ns()
+        self._followed_ns: Monotonic | None = None
+        """No later than the first packet that went after it last left."""
+        self._patient_until_ns = now + self._seen.least_round_trip_ns // _REORDERING_DIVISOR
+        answered_ns = self._seen.round_trip_ns + _SLACK_NS
+        self._probe_ns: Monotonic | None = expires_ns - answered_ns
+        self._look_again(min(answered_ns, self._probe_ns - now))
 
     def _look(self) -> None:
         if not self._wire.is_open:
@@ -48,16 +57,18 @@ class Departure:
         if was_unsent or was_resent:
             self._left_ns, self._followed_ns = self._looked_ns, None
         if progress.sent > max(self._seen.sent, self._end) and self._followed_ns is None:
-            # Before the first look, only the ping can be known to have followed, and it waits.
-            self._followed_ns = max(self._looked_ns, self._written_ns + _SLACK_NS)
+            self._followed_ns = max(self._looked_ns, self._patient_until_ns)
         self._seen, self._looked_ns = progress, now
         limit_ns = self._expires_ns
         if progress.sent >= self._end and self._left_ns < limit_ns:
             limit_ns = max(limit_ns, self._next_resend_ns())
         if now >= limit_ns:
             self._wire.abort(LinkError(_PROBLEM))
-        else:
-            self._look_again(min(_POLL_NS, limit_ns - now))
+            return
+        if self._probe_ns is not None and now >= self._probe_ns:
+            self._probe_ns = None
+            self._probe()
+        self._look_again(min(_POLL_NS, limit_ns - now))
 
     def _next_resend_ns(self) -> Monotonic:
         """Linux resends when its timer ends, or when it hears that a later packet has arrived."""

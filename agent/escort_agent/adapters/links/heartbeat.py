@@ -25,7 +25,7 @@ class Heartbeat:
         self._on_answer = on_answer
         self._loop = asyncio.get_running_loop()
         self._timer = self._loop.call_later(IDLE_S, self._ping)
-        self.pings = 0
+        self.pings = self._awaited = 0
         self._ping_ends = 0
         self._pinged_at: float | None = None
         self._written_before_ping = 0
@@ -57,19 +57,24 @@ class Heartbeat:
             self.answered(self.pings)
 
     def answered(self, number: int) -> None:
-        if self._pinged_at is not None and number == self.pings:
+        if self._pinged_at is not None and number >= self._awaited:
             self._pinged_at = None
             self._written_before_ping = 0
             self._set_timer(AFTER_WRITE_S if self._written_since_ping else IDLE_S, self._ping)
             self._on_answer()
+
+    def probe(self) -> None:
+        """A ping beside the one that is being timed. Its pong answers that one too."""
+        self.pings += 1
+        self._session.ping(self.pings)
 
     def stop(self) -> None:
         self._pinged_at = None
         self._timer.cancel()
 
     def _ping(self) -> None:
-        self.pings += 1
-        self._session.ping(self.pings)
+        self.probe()
+        self._awaited = self.pings
         if not self._session.wire.is_open:
             return
         progress = self._session.wire.progress()

@@ -28,6 +28,8 @@ from escort_agent.model.moments import Monotonic
 from escort_agent.model.units import MILLISECOND, SECOND
 
 LONGEST_WAIT_NS = 900 * MILLISECOND  # The next sample is due by then.
+# A waiting sample with less left is not worth the risk of a reset: the next one is almost due.
+_LEAST_LIFE_NS = 100 * MILLISECOND
 GOODBYE_S = 0.25
 # A flood of input can excuse pongs for ever. The core has given up on older updates than these.
 _MAX_UNCONFIRMED = 256
@@ -101,12 +103,12 @@ class MessageLink:
         heartbeat.wrote(len(message.data))
         connection.unconfirmed.append((heartbeat.pings + 1, message))
         if session.wire.is_open:
-            Departure(session.wire, before.written, sample.expires_ns)
+            Departure(session.wire, before.written, sample.expires_ns, heartbeat.probe)
         return True
 
     def _send_waiting(self) -> None:
         for stream, sample in list(self._waiting.items()):
-            if self._write(sample):
+            if sample.expires_ns - now_ns() > _LEAST_LIFE_NS and self._write(sample):
                 del self._waiting[stream]
 
     def _stop_waiting(self, sample: _Sample) -> None:

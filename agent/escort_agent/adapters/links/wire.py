@@ -142,8 +142,6 @@ class Wire:
         self.on_read(len(chunk))
         return chunk
 
-    _read_some = read_some
-
     def abort(self, why: LinkError | None = None) -> None:
         """Close at once. Whoever is reading gets `why`."""
         if why:

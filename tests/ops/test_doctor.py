@@ -98,8 +98,8 @@ def test_beside_a_running_service_it_takes_nothing_from_it(tmp_path):
         bench.wait_for_updates(2)
         done = bench.cli("doctor", f"--set=fms.url=ws://127.0.0.1:{free_port()}/")
         assert "The service is running" in done.stdout
-        assert failed(done) == {"fms", "settings"}
-        assert "not tried: the service runs with other [fms] settings" in done.stdout
+        assert failed(done) == {"settings"}
+        assert "not tried: the service was started with another [fms]" in done.stdout
         assert bench.cli("doctor").returncode == 0
         assert bench.status()["links"]["gnss"]["losses"] == 0
 

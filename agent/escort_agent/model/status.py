@@ -56,8 +56,6 @@ class LinkStatus(Struct):
     """Messages handed to the link while it was up."""
     since_ns: Monotonic = LONG_AGO
     """When `up` or `detail` last changed."""
-    settings: str = ""
-    """A digest of its section of the configuration, for a link to a peer on the network."""
 
 
 class GnssStatus(Struct, kw_only=True):

@@ -53,7 +53,7 @@ def _advice(status: Status) -> Reading:
 
 _UPDATES = (
     Metric("ready", "1 if /readyz would pass.", lambda s: why_not_ready(s) is None),
-    Metric("updates_sent_total", "Updates handed to the FMS link.", lambda s: s.updates_sent),
+    Metric("updates_sent_total", "Updates that the FMS link delivered.", lambda s: s.updates_sent),
     Metric(
         "updates_withheld_total",
         "Seconds that passed without an update.",

@@ -36,6 +36,7 @@ from escort_agent.model.events import (
 from escort_agent.model.moments import LONG_AGO
 from escort_agent.model.status import Status
 from escort_agent.model.units import MILLISECOND, SECOND
+from escort_agent.monitor.cab import Cab
 from escort_agent.monitor.server import HttpServer
 
 if TYPE_CHECKING:
@@ -73,7 +74,8 @@ class Service:
         self._transports = self._open_transports(config)
         self._state_file = StateFile(config.state.path, self.emit)
         self._control = ControlServer(config, self.emit, self._status)
-        self._http = HttpServer(config.http, self.emit, self._status)
+        cab = Cab(config, self.emit, self._control.answer, lambda: core.context.state)
+        self._http = HttpServer(config.http, self.emit, self._status, cab)
         self._notifier = Notifier(core.status)
         self._receiver = Receiver(config.gnss, self.emit)
         self._corrections: Adapter | None = None

@@ -15,10 +15,10 @@ import msgspec
 from escort_agent.adapters.base import Emit, keep_open, now_ns
 from escort_agent.adapters.display_files import load_tls
 from escort_agent.config.keys import split_address
-from escort_agent.config.schema import Config, HttpConfig
+from escort_agent.config.schema import HttpConfig
 from escort_agent.core.protection import as_of
 from escort_agent.model.errors import BadValue
-from escort_agent.model.events import Action, Link, Reply, Send
+from escort_agent.model.events import Action, Link, Send
 from escort_agent.model.status import Status
 from escort_agent.model.units import SECOND
 from escort_agent.monitor.cab import COMMAND_PATHS, Cab
@@ -47,12 +47,12 @@ _BACKLOG = 512
 
 class HttpServer:
     def __init__(
-        self, config: HttpConfig, emit: Emit, status: Callable[[], Status], cab: Cab | None = None
+        self, config: HttpConfig, emit: Emit, status: Callable[[], Status], cab: Cab
     ) -> None:
         self._config = config
         self._emit = emit
         self._status = status
-        self._cab = cab = cab or Cab(Config(), emit, _refuse, lambda: None)
+        self._cab = cab
         self._exposition = Exposition()
         self._files = _read_page()
         if cab.site:
@@ -132,10 +132,6 @@ class HttpServer:
                 view |= {"controls": self._cab.controls(status), "page_version": self._page_version}
                 return Response(msgspec.json.encode(view), "application/json")
         return plain(HTTPStatus.NOT_FOUND, "not found: try /, /metrics, /healthz, /readyz, /status")
-
-
-async def _refuse(_: object) -> Reply:
-    return Reply(0, False, "this server takes no commands")
 
 
 def _explain(key: str, listen: str, error: Exception) -> str:

@@ -21,7 +21,8 @@ export class Alarm {
     const settled = bad && nowMs - this.#badSince >= SETTLE_MS;
     if ((lost || settled) && severity(verdict) > (this.heard[verdict.title] ?? 0)) {
       this.heard[verdict.title] = severity(verdict);
-      if (!this.ringing || severity(verdict) >= severity(this.ringing)) {
+      // The first of the worst is kept, since what follows it is usually its effect.
+      if (!this.ringing || severity(verdict) > severity(this.ringing)) {
         this.ringing = { ...verdict, time };
       }
     }

@@ -157,13 +157,13 @@ function drawKey(pen, plan, zone, axes) {
   }
   if (zone) {
     const size = `${+plan.zone_length_m.toFixed(1)} × ${+plan.zone_width_m.toFixed(1)} m`;
-    pen.add("path", "zone", { d: entry(`Protection zone ${size}`), "stroke-width": 0.9 * rem });
+    pen.add("path", "zone", { d: entry(`Zone ${size}`), "stroke-width": 0.9 * rem });
   }
   if (axes) {
     const longest = Math.max(...axes);
-    entry(`Accuracy ±${longest.toFixed(longest < 1 ? 2 : 1)} m (95%)`);
+    entry(`±${longest.toFixed(longest < 1 ? 2 : 1)} m (95%)`);
     const [rx, ry] = axes.map((axis) => (0.6 * rem * axis) / longest);
     pen.add("ellipse", "ellipse", { cx: 1.7 * rem, cy: y, rx, ry });
   }
-  if (plan.route.length) pen.add("path", "route", { d: entry("Advised route") });
+  if (plan.route.length) pen.add("path", "route", { d: entry("Route") });
 }

@@ -15,9 +15,11 @@ from msgspec import inspect
 from escort_agent.adapters.files import read_text
 from escort_agent.config.catalog import catalog as agent_keys
 from escort_agent.model.errors import BadValue, ConfigError, UserError
+from escort_hil.models.faults import KINDS
 from escort_hil.random_faults import random_scenario
 from escort_hil.scenario import Scenario, Tables
 from escort_hil.simulated import Simulation
+from escort_hil.vocabulary import check_expectations, suggestion
 from escort_hil.world import overridden
 
 MAX_BYTES = 256 << 10
@@ -64,6 +66,10 @@ def load(path: Path) -> Scenario:
     for vehicle in (tables, *tables.get("others", {}).values()):
         _anchor_paths(vehicle, path.absolute().parent)
     scenario = msgspec.convert(tables, Scenario)
+    try:
+        check_expectations(scenario)
+    except ValueError as error:
+        raise ConfigError(f"{path}: {error}") from error
     rehearse(scenario, str(path), "agent.")
     return scenario
 
@@ -115,17 +121,16 @@ def _explain(message: str) -> str:
     kind = _type_at(place)
     if unknown := re.fullmatch(r"Object contains unknown field `(.*)`", problem, re.DOTALL):
         known = sorted({field.encode_name for each in _structs(kind) for field in each.fields})
-        nearest = difflib.get_close_matches(unknown[1], known, 1)
-        mend = f"Did you mean {nearest[0]}?" if nearest else f"Choose from {', '.join(known)}"
-        problem = f"unknown key {unknown[1]!r:.40}. {mend}"
+        problem = f"unknown key {unknown[1]!r:.40}. {suggestion(unknown[1], known)}"
+    elif fault := re.match(r"unknown fault '(.*?)'\. Choose", problem):
+        problem = f"unknown fault '{fault[1]}'. {suggestion(fault[1], KINDS)}"
     elif missing := re.fullmatch(r"Object missing required field `(.*)`", problem):
         problem = f"it needs the key {missing[1]}"
     elif problem.startswith(("Invalid value", "Invalid enum value")):
         tags = [each.tag for each in _structs(_type_at(place.removesuffix(".do")))]
         choices = [v for each in _members(kind) for v in getattr(each, "values", ())] or tags
-        problem = (
-            f"{problem.replace('enum ', '').lower()}. Choose from {', '.join(map(str, choices))}"
-        )
+        value = problem.partition("value ")[2]
+        problem = f"invalid value {value:.40}. " + suggestion(value.strip("'"), choices)
     # People count from 1.
     place = re.sub(r"\[(\d+)\]", lambda index: f"[{int(index[1]) + 1}]", place)
     return f"{place}: {problem}" if place else problem

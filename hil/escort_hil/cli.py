@@ -9,6 +9,7 @@ from typing import Any
 import click
 import msgspec
 
+from escort_agent.config.catalog import catalog as agent_keys
 from escort_agent.config.keys import split_address
 from escort_agent.model.errors import BadValue, ConfigError, UserError
 from escort_hil import catalog
@@ -22,6 +23,7 @@ from escort_hil.report.html import page
 from escort_hil.report.junit import junit
 from escort_hil.report.text import printable, tally
 from escort_hil.runner import Options, run_all, run_until_signalled
+from escort_hil.simulated import is_stood_in
 
 _REPORT = click.Path(dir_okay=False, path_type=Path)
 
@@ -111,6 +113,8 @@ def run(
     if hardware != Hardware():
         _check_equipment(options, jobs)
         jobs = 1
+    if options.simulated:
+        _check_simulated(options)
     names = [*wanted, *(f"random-{seed + 1}" for seed in range(count or 0))] or ["*"]
     scenarios = [found for name in names for found in catalog.find(name)]
     for name, scenario in scenarios if options.settings else ():
@@ -141,6 +145,17 @@ def _hardware(can: str | None, unit: str | None, **rest: Any) -> Hardware:
     except BadValue as error:
         raise ConfigError(str(error)) from error
     return Hardware(can=(interface or "socketcan", channel) if can else None, unit=address, **rest)
+
+
+def _check_simulated(options: Options) -> None:
+    for section, table in options.settings.items():
+        # An unknown key is left to the rehearsal, which names the nearest one.
+        for key in table.keys() & agent_keys().get(section, {}).keys():
+            if is_stood_in(section, key):
+                raise ConfigError(
+                    f"--set {section}.{key} would be ignored, because simulated time stands in "
+                    "for that part of the agent. Remove it, or run in real time"
+                )
 
 
 def _check_equipment(options: Options, jobs: int | None) -> None:

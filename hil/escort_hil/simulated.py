@@ -12,6 +12,7 @@ import msgspec
 
 from escort_agent.adapters.boot import boot
 from escort_agent.adapters.config_file import config_from
+from escort_agent.config.link import LinkConfig
 from escort_agent.core import Core
 from escort_agent.model import events
 from escort_agent.model.moments import Monotonic
@@ -28,6 +29,20 @@ _NETWORK_S = 0.001
 _HALF_OPEN_NOTICED_S = 4.0
 _DISPATCHER = "127.0.0.1:4499"
 _UPTIME_AT_BOOT_NS = 100 * SECOND
+_STOOD_IN_SECTIONS = ("fms", "ntrip", "http", "state", "recorder", "display")
+_STOOD_IN_KEYS = {
+    "gnss": ("port", "baud"),
+    "can": ("interface", "channel", "host", "port", "bitrate"),
+    "time": ("servers",),
+    "v2x": ("url", "station_id_file", "echo_listen", "listen"),
+    "mesh": ("listen", "peers"),
+    "mpai": LinkConfig.__struct_fields__,
+}
+
+
+def is_stood_in(section: str, key: str) -> bool:
+    """Whether a key belongs to an adapter, so that it does nothing in simulated time."""
+    return section in _STOOD_IN_SECTIONS or key in _STOOD_IN_KEYS.get(section, ())
 
 
 class Simulation:

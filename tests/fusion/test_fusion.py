@@ -22,13 +22,14 @@ def without_gst(at, sentences):
 
 @pytest.mark.parametrize("rate_hz", [1, 10])
 @pytest.mark.parametrize("jump_m", [8, 2000])
-def test_a_jump_is_withheld_and_taken_once_it_persists(rate_hz, jump_m):
+def test_a_jump_is_withheld_and_sent_with_a_wide_sigma_once_it_persists(rate_hz, jump_m):
     rig = Rig(rate_hz=rate_hz).drive(5).drive(1 / rate_hz, north_m=jump_m).drive(5 - 1 / rate_hz)
     assert all(abs(offset_m(update)[0]) < 0.01 for update in rig.updates)
     assert len(rig.updates) == (8 if rate_hz == 1 else 9)
     assert rig.drive(2, north_m=jump_m).status.reason is Reason.POSITION_JUMP
     assert all(abs(offset_m(update)[0]) < 0.01 for update in rig.updates)
     assert offset_m(rig.drive(1, north_m=jump_m).updates[-1])[0] == pytest.approx(jump_m, abs=0.01)
+    assert rig.updates[-1]["Accuracy"]["Latitude"] == pytest.approx(jump_m, rel=0.05)
 
 
 def test_a_jump_in_height_is_withheld():
@@ -42,7 +43,7 @@ def test_the_swinging_height_of_a_plain_receiver_widens_its_sigma_instead():
 
     rig = Rig().drive(7, swing, quality=1)
     sigmas = [update["Accuracy"]["Elevation"] for update in rig.updates]
-    assert sigmas == [2.88, 2.88, 2.88, 20, 20, 2.88]
+    assert sigmas == [8, 8, 8, pytest.approx(43, abs=1), 8, 8]
 
 
 @pytest.mark.parametrize("outage_s", [0, 30])
@@ -71,8 +72,8 @@ def test_a_held_heading_widens_with_the_distance_driven_however_poor_the_positio
     def no_course(at, sentences):
         return [sentences[0].replace(",90.0,", ",,"), sentences[1]]
 
-    rig = Rig().drive(4, without_gst, quality=1).drive(1, no_course, quality=1)
-    assert rig.updates[-1]["Accuracy"]["Heading"] == pytest.approx(math.degrees(5 / 6) / 2, abs=0.1)
+    rig = Rig().drive(8, without_gst, quality=1).drive(1, no_course, quality=1)
+    assert rig.updates[-1]["Accuracy"]["Heading"] == pytest.approx(16, abs=2)
 
 
 def test_an_unknown_heading_says_so_or_is_withheld():
@@ -100,10 +101,11 @@ def test_a_drive_that_began_in_reverse_rights_itself():
     assert move(rig, -7.5, 2, 12) == (90, False)
 
 
-def test_two_antennas_come_first_less_their_mounting_angle():
-    rig = Rig(gnss={"heading_offset_deg": 90}).drive(4, lambda at, s: [*s, "GNHDT,2.5,T"])
+def test_two_antennas_give_the_heading_less_their_mounting_angle():
+    rig = Rig(gnss={"heading_offset_deg": 90})
+    rig.drive(4, lambda at, s: [*s, "GNHDT,2.5,T"], east_m=0, **PARKED)
     assert rig.updates[-1]["Pose"]["Heading"] == 272.5
-    assert rig.status.state.reversing
+    assert rig.updates[-1]["Accuracy"]["Heading"] == 180  # they may be swapped
 
 
 def test_the_antenna_offset_turns_with_the_vehicle():
@@ -119,7 +121,7 @@ def test_with_no_heading_the_offset_becomes_uncertainty():
     assert update["Accuracy"]["Latitude"] == pytest.approx(math.sqrt(2), abs=0.01)
 
 
-@pytest.mark.parametrize(("quality", "least_sigma"), [(4, 0.3), (1, 2)])
+@pytest.mark.parametrize(("quality", "least_sigma"), [(4, 0.3), (1, 1)])
 def test_positions_alone_give_speed_with_a_wide_sigma(quality, least_sigma):
     update = Rig().drive(4, lambda at, s: s[1:2], quality=quality).updates[-1]
     assert update["Speed"] == pytest.approx(5, abs=0.01)
@@ -128,7 +130,7 @@ def test_positions_alone_give_speed_with_a_wide_sigma(quality, least_sigma):
 
 def test_the_model_fills_in_for_the_receiver_unless_it_is_off():
     accuracy = Rig().drive(4, without_gst, quality=1).updates[-1]["Accuracy"]
-    assert (accuracy["Latitude"], accuracy["Elevation"]) == (1.6, 2.88)
+    assert (accuracy["Latitude"], accuracy["Elevation"]) == (4, 8)
     off = {"accuracy_model": False}
     assert "Accuracy" not in Rig(fusion=off).drive(4, without_gst).updates[-1]
     stated = {"Latitude": 0.02, "Longitude": 0.03, "Elevation": 0.05}
@@ -138,7 +140,7 @@ def test_the_model_fills_in_for_the_receiver_unless_it_is_off():
 def test_sigmas_of_a_lost_rtk_fix_are_not_carried_over():
     rig = Rig().drive(5).drive(1, without_gst)
     assert rig.updates[-1]["Accuracy"]["Latitude"] == 0.02
-    assert rig.drive(1, without_gst, quality=1).updates[-1]["Accuracy"]["Latitude"] == 1.6
+    assert rig.drive(1, without_gst, quality=1).updates[-1]["Accuracy"]["Latitude"] == 4
 
 
 @pytest.mark.parametrize("setup", SETUPS)

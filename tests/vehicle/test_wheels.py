@@ -85,7 +85,7 @@ def test_the_past_is_interpolated_but_not_across_a_silence():
 def test_the_newest_frame_wins_and_a_flood_is_not_kept():
     wheels = fed(*(ccvs(i / 2000, i % 100) for i in range(10_000)))
     assert kmh(wheels, 5) == 99
-    assert len(wheels.speed.values) <= 401
+    assert sum(len(each.values) for each in wheels.speed.series.values()) <= 701
 
 
 def test_a_short_frame_is_no_news():
@@ -191,3 +191,14 @@ def test_any_frames_give_a_sane_reading_that_survives_a_snapshot(frames, at_ns):
     if reading := wheels.at(at_ns):
         assert 0 <= reading.speed_mps < 70
         assert 0 <= reading.age_ns <= ns(0.5)
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_a_sender_that_always_says_zero_gives_way(first):
+    frames = [ccvs(i / 20, 50 * (i % 2 != first), source=i % 2) for i in range(60)]
+    assert kmh(fed(*frames), 2.9) == 50
+
+
+def test_a_sender_that_sticks_gives_way_to_one_that_moves_on():
+    frames = [ccvs(i / 20, 30 + i * (i % 2), source=i % 2) for i in range(60)]
+    assert kmh(fed(*frames), 2.95) == 89

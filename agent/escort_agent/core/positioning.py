@@ -5,7 +5,8 @@ from msgspec import Struct
 from escort_agent.fusion.estimator import Estimator
 from escort_agent.gnss.epoch import Epoch, Fix
 from escort_agent.model.context import Context
-from escort_agent.model.moments import Instant, Monotonic, to_monotonic
+from escort_agent.model.events import Sources
+from escort_agent.model.moments import LONG_AGO, Instant, Monotonic, to_instant, to_monotonic
 from escort_agent.model.reasons import Reason
 from escort_agent.model.status import Degradation, Status, WheelStatus
 from escort_agent.model.units import MILLISECOND, SECOND
@@ -16,6 +17,7 @@ _FRESH_NS = 1400 * MILLISECOND
 # The longest latency and the longest epoch together. Only a stalled agent sees one this old.
 _OLDEST_NS = 1800 * MILLISECOND
 _COAST_GRACE_NS = 55 * MILLISECOND  # after a lost sentence is given up on, and before a stand-in
+_RECORDS_EVERY_NS = 950 * MILLISECOND  # so that a 1 Hz receiver's jitter skips none
 _CLOCK_STEP_NS = 300 * MILLISECOND
 _SHORTEST_COAST_STEP_NS = 100 * MILLISECOND
 # A last-sent time that is a little ahead is waited for. One that is far ahead of a time that
@@ -24,7 +26,13 @@ _LONGEST_WAIT_NS = 300 * SECOND
 _FLOOR_DISPROVED_NS = 5 * SECOND
 
 _TIME_FAULTS = frozenset(
-    {Reason.TIME_JUMP, Reason.TIME_MISMATCH, Reason.TIME_ORDER, Reason.TIME_UNVERIFIED}
+    {
+        Reason.TIME_JUMP,
+        Reason.TIME_MISMATCH,
+        Reason.TIME_ORDER,
+        Reason.TIME_UNVERIFIED,
+        Reason.BACKLOG,
+    }
 )
 
 
@@ -43,6 +51,9 @@ class Positioning(Struct, kw_only=True):
     coast_ns: Monotonic | None = None
     coast_reason: Reason = Reason.NO_DATA
     """What to say if coasting runs out."""
+    follow_ns: Monotonic | None = None
+    """When the estimator must next read the wheels if no fix comes, before they forget."""
+    record_ns: Monotonic = LONG_AGO
     last_fix: Fix | None = None
     epochs: int = 0
     refused_epochs: dict[Reason, int] = {}
@@ -68,21 +79,31 @@ class Positioning(Struct, kw_only=True):
             result = self.estimator.on_fix(
                 time, to_monotonic(time, offset_ns), epoch.fix, self.wheels
             )
+            self.follow_ns = context.now_ns + _OLDEST_NS + SECOND // 2 if self.wheels else None
+        if isinstance(epoch.fix, Reason) and epoch.fix is not Reason.NO_HEIGHT:
+            self.estimator.tracker.sources.lose_receiver()
+        self._record(context)
         if isinstance(result, Reason):
             self._refuse(result, context)
             return None
-        self.period_ns = self.estimator.track.period_ns()
+        self.period_ns = self.estimator.period_ns
         self.coast_reason = Reason.NO_DATA
         first_coast_ns = context.now_ns + self._coast_step_ns() + _COAST_GRACE_NS
-        self.coast_ns = first_coast_ns if self.estimator.coast else None
+        self.coast_ns = first_coast_ns + context.jitter_ns if self.estimator.vouched else None
         return self._accept(result, context)
 
     def wake_ns(self) -> Monotonic | None:
-        return self.coast_ns or self.expires_ns
+        wake_ns, follow_ns = self.coast_ns or self.expires_ns, self.follow_ns
+        return min(wake_ns, follow_ns) if wake_ns and follow_ns else wake_ns or follow_ns
 
     def on_tick(self, context: Context) -> VehicleState | None:
+        if self.wheels and context.is_due(self.follow_ns):
+            self._follow(self.wheels, context)
+        if not context.is_due(self.coast_ns or self.expires_ns):
+            return None
         if self.coast_ns is None:
             context.state, context.reason, self.expires_ns = None, Reason.NO_DATA, None
+            self.estimator.tracker.sources.lose_receiver()
             return None
         assert self.floor is not None
         assert self.wheels is not None
@@ -96,11 +117,23 @@ class Positioning(Struct, kw_only=True):
             context.state, context.reason = None, self.coast_reason
         return None
 
+    def _follow(self, wheels: Wheels, context: Context) -> None:
+        """Stay far enough behind the clock that no epoch still to come is from before then."""
+        offset_ns = self.estimator.reckoning.tai_minus_monotonic_ns
+        self.estimator.follow(to_instant(context.now_ns - _OLDEST_NS, offset_ns), wheels)
+        self.follow_ns = None if self.estimator.is_lost else context.now_ns + SECOND
+        self._record(context)
+
+    def _record(self, context: Context) -> None:
+        if self.live and context.is_due(self.record_ns):
+            self.record_ns = context.now_ns + _RECORDS_EVERY_NS
+            context.emit(Sources(self.estimator.tracker.sources.status()))
+
     def on_clock(self, offset_ns: int, context: Context) -> None:
         """NTP has spoken. If that moved the clock, the state is void until an epoch fits again."""
         if (
             context.state
-            and abs(offset_ns + self.estimator.monotonic_minus_tai_ns) > _CLOCK_STEP_NS
+            and abs(offset_ns - self.estimator.reckoning.tai_minus_monotonic_ns) > _CLOCK_STEP_NS
         ):
             context.state, context.reason, self.coast_ns = None, Reason.TIME_MISMATCH, None
 
@@ -109,18 +142,18 @@ class Positioning(Struct, kw_only=True):
 
     def _accept(self, state: VehicleState, context: Context) -> VehicleState:
         context.state, context.reason, self.floor = state, None, state.time
-        self.expires_ns = context.now_ns + _FRESH_NS
+        self.expires_ns = context.now_ns + _FRESH_NS + context.jitter_ns
         return state
 
     def _refuse(self, reason: Reason, context: Context) -> None:
         if reason is Reason.NO_HEIGHT and context.state:
             return  # RMC may come more often than GGA
         self.refused_epochs[reason] = self.refused_epochs.get(reason, 0) + 1
-        if self.coast_ns is not None and self.estimator.coast and reason not in _TIME_FAULTS:
+        if self.coast_ns is not None and self.estimator.vouched and reason not in _TIME_FAULTS:
             self.coast_reason = reason
             return
         context.state, context.reason, self.coast_ns = None, reason, None
-        self.expires_ns = context.now_ns + _FRESH_NS
+        self.expires_ns = context.now_ns + _FRESH_NS + context.jitter_ns
 
     def _is_below_floor(self, time: Instant, context: Context) -> bool:
         if self.floor is None or self.floor - time <= _LONGEST_WAIT_NS or not self.live:
@@ -146,16 +179,19 @@ class Positioning(Struct, kw_only=True):
                 )
         if self.floor is not None and context.time is not None and self.last_fix:
             status.state_age_s = max(context.time - self.floor, 0) / SECOND
-        speed, state = self.estimator.speed, context.state
+        tracker, state = self.estimator.tracker, context.state
         wheel = self.wheels.at(context.now_ns) if self.wheels else None
         if self.wheels:
-            status.wheels = WheelStatus(wheel.speed_mps if wheel else None, speed.scale)
-        contradicted = speed.contradicted_since is not None and (
-            speed.time - speed.contradicted_since >= SECOND
-        )
+            status.wheels = WheelStatus(wheel.speed_mps if wheel else None, tracker.motion.scale)
+        status.sources = tracker.sources.status()
         for degradation, applies in (
             (Degradation.CAN_SILENT, self.wheels and wheel is None),
-            (Degradation.CAN_CONTRADICTED, wheel and contradicted),
+            (Degradation.CAN_CONTRADICTED, wheel and tracker.sources.wheels.is_faulty),
+            (Degradation.POSITION_DISPUTED, state and state.disputed),
+            (Degradation.VELOCITY_CONTRADICTED, tracker.sources.velocity.is_faulty),
+            (Degradation.YAW_RATE_CONTRADICTED, tracker.sources.yaw_rate.is_faulty),
+            (Degradation.ANTENNAS_CONTRADICTED, tracker.sources.antennas.is_faulty),
+            (Degradation.GEAR_CONTRADICTED, tracker.sources.gear.is_faulty),
             (Degradation.COASTING, state and state.quality is Quality.COASTING),
             (Degradation.HEADING_UNKNOWN, state and not state.heading_known),
         ):

@@ -1,197 +1,288 @@
-"""Turns fixes and wheel readings into the vehicle state."""
+"""Turns fixes and wheel readings into the vehicle state, or the reason why there is none."""
 
 import math
 
-from msgspec import Struct, field
-from msgspec.structs import replace
+from msgspec import Struct
 
 from escort_agent.config.sources import FusionConfig, GnssConfig
-from escort_agent.fusion.accuracy import position_sigmas
-from escort_agent.fusion.coast import Coast
-from escort_agent.fusion.gyro import Gyro
-from escort_agent.fusion.heading import Angle, HeadingFilter
-from escort_agent.fusion.speed import DOPPLER_SIGMA_MPS, Speed, SpeedFilter
-from escort_agent.fusion.track import Chord, Point, Track
+from escort_agent.fusion import report
+from escort_agent.fusion.accuracy import Accuracy, accuracy_of
+from escort_agent.fusion.antennas import Antennas
+from escort_agent.fusion.heading import Direction, Held
+from escort_agent.fusion.height import GRADE_SIGMA
+from escort_agent.fusion.integrity import HELD_BACK_S
+from escort_agent.fusion.kalman import BIAS, EAST, ERROR_EAST, ERROR_NORTH, NORTH
+from escort_agent.fusion.motion import Motion, curve_sigma
+from escort_agent.fusion.reckoning import LONGEST_BLIND_S, Reckoning
+from escort_agent.fusion.report import Place
+from escort_agent.fusion.sighting import LONGEST_STEP_S, Sighting
+from escort_agent.fusion.steady import FAST_NS, Steady
+from escort_agent.fusion.tracker import Tracker
 from escort_agent.gnss.epoch import Fix
 from escort_agent.model import geo
 from escort_agent.model.moments import Instant, Monotonic, offset_between, to_monotonic
 from escort_agent.model.reasons import Reason
-from escort_agent.model.units import MILLISECOND, SECOND, ns
+from escort_agent.model.units import SECOND, ns
 from escort_agent.model.vehicle_state import UNKNOWN_HEADING_SIGMA_DEG, Quality, VehicleState
-from escort_agent.vehicle.wheels import WheelReading, Wheels
+from escort_agent.vehicle.wheels import Wheels
 
-_ANTENNAS_SIGMA_DEG = 0.4  # a baseline of about a metre
-_SIDESLIP_SIGMA_DEG = 0.3
-_ROUGH_HEIGHT_FACTOR = 8.0
-_COURSE_LAG_S = 0.05
-_UNSEEN_TURN_DEG_PER_S2 = 1.0
-_WIDEST_COURSE_DEG = 90.0
 _STEADY_QUALITY_NS = 3 * SECOND
-_COAST_STEP_NS = 100 * MILLISECOND
-# Multipath gives a parked receiver a false speed: little with RTK, and more without.
-_MOVING_MPS = {Quality.RTK_FIXED: 0.4, Quality.RTK_FLOAT: 0.5}
-_MOVING_WITHOUT_RTK_MPS = 0.9
-_CHORD_MOVING_SIGMAS = 3.5
+_SLIP_SHARE = 0.1
+
+
+class Vouched(Struct, gc=False):
+    """The last fix that was sent, from which the vehicle may coast."""
+
+    time: Instant
+    place: Place
+    unmodelled: float
+    """The variance that was sent beyond the filter's own."""
+    disputed: bool
+    driven_m: float = 0.0
 
 
 class Estimator(Struct):
     config: FusionConfig
     mounting: GnssConfig
-    heading: HeadingFilter
-    speed: SpeedFilter = field(default_factory=SpeedFilter)
-    track: Track = field(default_factory=Track)
-    gyro: Gyro = field(default_factory=Gyro)
-    quality: Quality | None = None
+    tracker: Tracker
+    reckoning: Reckoning
+    fix: Fix | None = None
+    fix_time: Instant = Instant(0)
+    accuracy: Accuracy | None = None
     quality_since: Instant = Instant(0)
-    coast: Coast | None = None
-    """From the last fix, if the vehicle may coast from it."""
-    monotonic_minus_tai_ns: int = 0
+    steps_ns: tuple[int, int] = (SECOND, SECOND)
+    last_time: Instant = Instant(0)
+    """Of the newest fix. `fix` is the newest that had the full tests."""
+    steady: Steady | None = None
+    vouched: Vouched | None = None
+    """None unless the vehicle may coast."""
+    heading_sigma_deg: float = UNKNOWN_HEADING_SIGMA_DEG
+
+    @classmethod
+    def start(cls, config: FusionConfig, mounting: GnssConfig, held: Held | None) -> "Estimator":
+        motion = Motion.start(mounting.antenna_forward_m, mounting.antenna_right_m)
+        tracker = Tracker(motion, Direction(held), Antennas(mounting.heading_offset_deg))
+        return cls(config, mounting, tracker, Reckoning())
+
+    @property
+    def period_ns(self) -> int:
+        """The shortest recent step between fixes, which a missed epoch does not lengthen."""
+        return min(self.steps_ns)
+
+    @property
+    def is_lost(self) -> bool:
+        """Neither fixes nor wheels have shown the motion for so long that nothing is left of it."""
+        return self.tracker.unwatched_s > LONGEST_BLIND_S
+
+    def held(self) -> Held | None:
+        """The heading to keep over a restart."""
+        fix, accuracy, sigma_deg = self.fix, self.accuracy, self.heading_sigma_deg
+        if fix is None or accuracy is None or sigma_deg == UNKNOWN_HEADING_SIGMA_DEG:
+            return self.tracker.direction.saved
+        heading_deg = math.degrees(self.tracker.motion.heading_rad) % 360
+        return Held(heading_deg, sigma_deg, fix.latitude_deg, fix.longitude_deg, accuracy.wander_m)
 
     def on_fix(
         self, time: Instant, measured_ns: Monotonic, fix: Fix, wheels: Wheels | None
     ) -> VehicleState | Reason:
         """`measured_ns` is `time` on the monotonic clock, by which the wheels are read."""
-        if fix.quality is not self.quality:
-            self.quality, self.quality_since = fix.quality, time if self.quality else Instant(0)
-        sigmas = position_sigmas(fix, time - self.quality_since > _STEADY_QUALITY_NS)
-        point = Point(
-            time,
-            fix.latitude_deg,
-            fix.longitude_deg,
-            fix.elevation_m,
-            max(sigmas.north_m, sigmas.east_m),
-            sigmas.up_m * (_ROUGH_HEIGHT_FACTOR if sigmas.rough_height else 1),
-            fix.speed_mps,
-            fix.course_deg,
-        )
-        if refusal := self.track.admit(point):
-            return refusal
-        swing_m = self.track.unexplained_climb_m() if sigmas.rough_height else 0
-        wheel = wheels.at(measured_ns) if wheels else None
-        speed = self._speed(time, measured_ns, fix, wheel, wheels)
-        antennas, course = self._antennas(fix), self._course(fix, speed)
-        reversing, yaw_rate_dps = (wheel.reversing, wheel.yaw_rate_dps) if wheel else (None, None)
-        heading = self.heading.update(point, antennas, course, speed, reversing)
-        self.gyro.update(time, heading if antennas or course else None, yaw_rate_dps)
-        rate = self.gyro.rate(yaw_rate_dps)
-        if heading.sigma_deg == UNKNOWN_HEADING_SIGMA_DEG and self.config.require_heading:
-            self.coast = None
-            return Reason.NO_HEADING
-        state = self._at_reported_point(
-            VehicleState(
-                time=time,
-                latitude_deg=fix.latitude_deg,
-                longitude_deg=fix.longitude_deg,
-                elevation_m=fix.elevation_m - self.mounting.antenna_up_m,
-                heading_deg=heading.deg,
-                speed_mps=speed.mps,
-                sigma_north_m=sigmas.north_m,
-                sigma_east_m=sigmas.east_m,
-                sigma_up_m=max(sigmas.up_m, swing_m / 2),
-                sigma_heading_deg=heading.sigma_deg,
-                sigma_speed_mps=speed.sigma_mps,
-                reversing=self.heading.reversing,
-                yaw_rate_dps=rate and rate[0],
-                slipping=self.speed.slipping,
-                quality=fix.quality,
-            )
-        )
-        may_coast = self.config.coast_seconds and self.speed.wheels_proven and state.heading_known
-        self.coast = Coast(state, state, wheel.age_ns / SECOND) if may_coast and wheel else None
-        self.monotonic_minus_tai_ns = -offset_between(time, measured_ns)
-        return state if self.config.accuracy_model else _only_stated_sigmas(state, fix)
+        step_ns = time - self.last_time
+        self.steps_ns = self.steps_ns[1], step_ns if 0 < step_ns < SECOND else SECOND
+        self.last_time = time
+        if self.steady and step_ns > 0:
+            wheel = wheels.at(measured_ns) if wheels else None
+            wheel_mps = wheel and wheel.speed_mps * self.tracker.motion.scale
+            if state := self.steady.state_for(time, fix, wheel_mps):
+                if not self.steady.is_over(time):
+                    self.steady.skipped = time, fix
+                    return state
+                self.steady = None
+        self._catch_up(wheels)
+        return self._test(time, measured_ns, fix, wheels)
+
+    def _catch_up(self, wheels: Wheels | None) -> None:
+        """Test the last fix that took the short cut, so that a fault shows in a single step."""
+        if self.steady and self.steady.skipped:
+            time, fix = self.steady.skipped
+            self._test(time, to_monotonic(time, self.reckoning.tai_minus_monotonic_ns), fix, wheels)
+        self.steady = None
+
+    def _test(
+        self, time: Instant, measured_ns: Monotonic, fix: Fix, wheels: Wheels | None
+    ) -> VehicleState | Reason:
+        self.steady = None
+        tracker = self.tracker
+        if 0 < self.reckoning.time - time < SECOND and time > self.fix_time:
+            return Reason.SETTLING  # a late fix, for a moment that coasting has passed
+        is_first = self.fix is None or time <= self.fix_time or time < self.reckoning.time
+        self.reckoning.tai_minus_monotonic_ns = offset_between(time, measured_ns)
+        if is_first:
+            self.reckoning.begin(tracker, time, wheels)
+        seen = self._sight(time, fix, wheels, is_first)
+        may_coast = self._may_coast(time)
+        tracker.on_fix(seen, is_first, may_coast)
+        jumped_s = tracker.integrity.jumped_s
+        if tracker.stall.frozen or (jumped_s is not None and (may_coast or jumped_s < HELD_BACK_S)):
+            # Wheels that spin look like a receiver that has frozen, unless it repeats itself.
+            if may_coast and not (tracker.stall.frozen and seen.step):
+                return self._coasted(time, disputed=True) or Reason.NO_HEADING
+            self.vouched = None
+            return Reason.POSITION_FROZEN if tracker.stall.frozen else Reason.POSITION_JUMP
+        tracker.integrity.jumped_s = self.vouched = None
+        if not tracker.confirmed:
+            tracker.integrity.sigma_m = seen.accuracy.wander_m
+            return Reason.SETTLING
+        return self._measured(time, seen)
 
     def coast_to(self, time: Instant, wheels: Wheels) -> VehicleState | None:
         """None once coasting has run out or the wheels have; then it is over until the next fix."""
-        coast, self.coast = self.coast, None
-        if coast is None or time - coast.fix.time > ns(self.config.coast_seconds):
-            return None
-        while (reached := coast.state.time) < time:
-            step_ns = min(_COAST_STEP_NS, time - reached)
-            wheel = wheels.at(to_monotonic(reached + step_ns, -self.monotonic_minus_tai_ns))
-            if wheel is None:
-                return None
-            speed = self.speed.coast(reached + step_ns, wheel)
-            if not coast.believes(step_ns / SECOND, speed, wheel):
-                return None
-            coast.advance(step_ns / SECOND, speed, wheel, self.gyro)
-            coast.state = replace(coast.state, time=reached + step_ns)
-        if self.config.require_heading and not coast.state.heading_known:
-            return None
-        self.coast = coast
-        return coast.state
+        self.follow(time, wheels)
+        state = self._coasted(time, disputed=False) if self._may_coast(time) else None
+        if state is None:
+            self.vouched = None
+        return state
 
-    def _speed(
+    def follow(self, time: Instant, wheels: Wheels) -> None:
+        """Keep up with the wheels and the yaw rate while there is no fix."""
+        self._catch_up(wheels)
+        self.tracker.sources.lose_receiver()
+        self.reckoning.advance(self.tracker, time, wheels, alone=True)
+
+    def _sight(self, time: Instant, fix: Fix, wheels: Wheels | None, is_first: bool) -> Sighting:
+        last, earlier, step_ns = self.fix or fix, self.accuracy, time - self.fix_time
+        if fix.quality is not last.quality:
+            self.quality_since = time
+        steady = time - self.quality_since > _STEADY_QUALITY_NS
+        accuracy = accuracy_of(fix, steady, self.config.sigma_floor_scale)
+        seconds = 2 * LONGEST_STEP_S if is_first else step_ns / SECOND
+        alone = seconds > LONGEST_STEP_S
+        self.reckoning.advance(self.tracker, time, wheels, alone)
+        step = complex(
+            *geo.displacement(
+                last.latitude_deg, last.longitude_deg, fix.latitude_deg, fix.longitude_deg
+            )
+        )
+        same = earlier is not None and accuracy.continues(earlier)
+        self.tracker.motion.move_origin(step, accuracy.wander_m, same)
+        self.fix, self.fix_time, self.accuracy = fix, time, accuracy
+        reckoned, wheel_m = self.reckoning.take()
+        if self.vouched:
+            self.vouched.driven_m += wheel_m
+        wheel = self.reckoning.wheel
+        return Sighting(fix, accuracy, seconds, step, same and not alone, reckoned, wheel_m, wheel)
+
+    def _may_coast(self, time: Instant) -> bool:
+        vouched, tracker = self.vouched, self.tracker
+        if vouched is None or time - vouched.time > ns(self.config.coast_seconds):
+            return False
+        return tracker.sources.wheels.proven and not tracker.unwatched_s
+
+    def _measured(self, time: Instant, seen: Sighting) -> VehicleState | Reason:
+        tracker, fix, accuracy = self.tracker, seen.fix, seen.accuracy
+        motion, sources, hidden_m = tracker.motion, tracker.sources, tracker.stall.hidden_m
+        x = motion.kalman.x
+        # A solution that is wrong is wrong in all three axes, and most of all in height.
+        across_m = tracker.position.doubt.size_m + tracker.position.window.hint_m
+        up_m = tracker.height.doubt.size_m + tracker.height.window.hint_m
+        error_m = max(math.hypot(x[ERROR_NORTH], x[ERROR_EAST]) - accuracy.wander_m / 2, 0.0)
+        error_m *= accuracy.quality is not Quality.RTK_FIXED  # its error is below what can be seen
+        doubt_m = max(math.hypot(across_m, error_m), up_m / 2)
+        up_m = math.hypot(max(up_m, 2 * doubt_m), GRADE_SIGMA * hidden_m)
+        doubt_m, least_m = math.hypot(doubt_m, hidden_m / 1.5), tracker.integrity.carried_m
+        place = Place(
+            fix.latitude_deg,
+            fix.longitude_deg,
+            fix.elevation_m,
+            math.hypot(max(accuracy.north_m, least_m), doubt_m),
+            math.hypot(max(accuracy.east_m, least_m), doubt_m),
+            math.hypot(max(accuracy.up_m, 2 * least_m), up_m, fix.height_ambiguity_m),
+        )
+        tracker.integrity.sigma_m = sigma_m = max(place.north_m, place.east_m)
+        drift_mps = tracker.position.drift_mps
+        turn_rad = seen.heading_doubt_rad + 2 * hidden_m * curve_sigma(0) * motion.steered
+        if drift_mps and not (tracker.odometry.driving and motion.speed_mps == 0):
+            turn_rad += math.atan2(drift_mps, max(abs(motion.speed_mps), 1))
+        disputed = sources.position.standing != "good" or sources.height.standing != "good"
+        disputed |= hidden_m > max(accuracy.wander_m, 0.5)
+        speed_doubt_mps = max(seen.speed_doubt_mps, drift_mps)
+        state = self._state(time, place, fix, turn_rad, speed_doubt_mps, disputed)
+        if state is None:
+            return Reason.NO_HEADING
+        if self.config.coast_seconds and sources.wheels.proven and state.heading_known:
+            own = min(motion.kalman.p[NORTH][NORTH], motion.kalman.p[EAST][EAST])
+            self.vouched = Vouched(time, place, max(sigma_m**2 - own, 0.0), disputed)
+        if not self.config.accuracy_model:
+            return report.only_stated_sigmas(state, fix)
+        if self.period_ns < FAST_NS and state.heading_known and tracker.is_calm:
+            noise_m = 3 * math.sqrt(accuracy.step_variance(self.period_ns / SECOND))
+            arm_m = math.hypot(motion.forward_m, motion.right_m)
+            self.steady = Steady(
+                fix, state, noise_m, arm_m, geo.metres_per_degree(fix.latitude_deg)
+            )
+        return state
+
+    def _coasted(self, time: Instant, disputed: bool) -> VehicleState | None:
+        assert self.fix is not None
+        assert self.vouched is not None
+        vouched, kalman = self.vouched, self.tracker.motion.kalman
+        doubt = vouched.unmodelled + self.tracker.odometry.guess_sigma_m**2
+        driven_m = vouched.driven_m + self.reckoning.wheel_m
+        place = Place(
+            *geo.moved(self.fix.latitude_deg, self.fix.longitude_deg, *kalman.x[:2]),
+            vouched.place.elevation_m,
+            math.sqrt(kalman.sigma(NORTH) ** 2 + doubt),
+            math.sqrt(kalman.sigma(EAST) ** 2 + doubt),
+            math.hypot(vouched.place.up_m, GRADE_SIGMA * driven_m),
+        )
+        return self._state(time, place, None, 0.0, 0.0, disputed or vouched.disputed)
+
+    def _state(
         self,
         time: Instant,
-        measured_ns: Monotonic,
-        fix: Fix,
-        wheel: WheelReading | None,
-        wheels: Wheels | None,
-    ) -> Speed:
-        if fix.speed_mps is not None:
-            return self.speed.update(time, fix.speed_mps, None, wheel, None)
-        chord = self.track.chord_for_speed()
-        earlier = wheels.at(measured_ns - ns(chord.seconds / 2)) if wheels else None
-        return self.speed.update(time, None, chord, wheel, earlier)
-
-    def _antennas(self, fix: Fix) -> Angle | None:
-        if fix.heading_deg is None:
+        place: Place,
+        fix: Fix | None,
+        turn_doubt_rad: float,
+        speed_doubt_mps: float,
+        disputed: bool,
+    ) -> VehicleState | None:
+        """None if the heading is required, and unknown."""
+        tracker = self.tracker
+        motion, antennas, sources = tracker.motion, tracker.antennas, tracker.sources
+        heading_rad, sigma_deg = motion.heading_rad, UNKNOWN_HEADING_SIGMA_DEG
+        if known := tracker.direction.is_known(motion):
+            in_use = sources.antennas.heard and sources.antennas.proven
+            sigma_deg = report.heading_sigma_deg(
+                motion, turn_doubt_rad, antennas.noise if in_use else None
+            )
+        elif sources.antennas.heard and not sources.antennas.dismissed:
+            heading_rad = antennas.heading_rad or 0.0
+        self.heading_sigma_deg, heading_deg = sigma_deg, math.degrees(heading_rad) % 360
+        if sigma_deg == UNKNOWN_HEADING_SIGMA_DEG and self.config.require_heading:
             return None
-        heading_deg = (fix.heading_deg - self.mounting.heading_offset_deg) % 360
-        return Angle(heading_deg, fix.sigma_heading_deg or _ANTENNAS_SIGMA_DEG)
-
-    def _course(self, fix: Fix, speed: Speed) -> Angle | None:
-        if speed.mps < _MOVING_MPS.get(fix.quality, _MOVING_WITHOUT_RTK_MPS):
-            return None
-        if fix.course_deg is not None:
-            return self._angle(fix.course_deg, DOPPLER_SIGMA_MPS / speed.mps, _COURSE_LAG_S)
-        return self._chord_course(self.track.chord_for_course(speed.mps))
-
-    def _chord_course(self, chord: Chord) -> Angle | None:
-        if chord.speed_mps < _CHORD_MOVING_SIGMAS * chord.sigma_mps:
-            return None
-        course_deg = geo.bearing_deg(chord.north_mps, chord.east_mps)
-        course = self._angle(course_deg, chord.sigma_mps / chord.speed_mps, chord.seconds / 2)
-        # A turn may have begun since the last fix, and the longer ago that was, the tighter.
-        unseen_deg = _UNSEEN_TURN_DEG_PER_S2 * chord.seconds**2
-        return Angle(course_deg, min(math.hypot(course.sigma_deg, unseen_deg), _WIDEST_COURSE_DEG))
-
-    def _angle(self, course_deg: float, noise_rad: float, lag_s: float) -> Angle:
-        lag_deg = self.heading.turn_rate_dps * lag_s
-        return Angle(course_deg, math.hypot(math.degrees(noise_rad), _SIDESLIP_SIGMA_DEG, lag_deg))
-
-    def _at_reported_point(self, state: VehicleState) -> VehicleState:
-        """Take off the antenna offset, whose direction is only as good as the heading."""
-        forward_m, right_m = self.mounting.antenna_forward_m, self.mounting.antenna_right_m
-        if not (forward_m or right_m):
-            return state
-        if state.heading_known:
-            north_m, east_m = geo.north_east(state.heading_deg, -forward_m, -right_m)
-            swing = math.radians(state.sigma_heading_deg or 0)
-            doubt_m = east_m * swing, north_m * swing
+        place = report.at_reported_point(place, self.mounting, heading_deg, sigma_deg)
+        speed_mps, gyro = abs(motion.speed_mps), tracker.odometry.gyro.last
+        if gyro is not None and sources.yaw_rate.heard and sources.yaw_rate.standing == "good":
+            yaw_rate_dps = -math.degrees(gyro - motion.kalman.x[BIAS])
         else:
-            north_m = east_m = 0.0
-            doubt_m = (math.hypot(forward_m, right_m) / math.sqrt(2),) * 2
-        latitude, longitude = geo.moved(state.latitude_deg, state.longitude_deg, north_m, east_m)
-        return replace(
-            state,
-            latitude_deg=latitude,
-            longitude_deg=longitude,
-            sigma_north_m=math.hypot(state.sigma_north_m or 0, doubt_m[0]),
-            sigma_east_m=math.hypot(state.sigma_east_m or 0, doubt_m[1]),
+            yaw_rate_dps = None
+        wheels_wrong = sources.wheels.standing != "good" and bool(tracker.odometry.raw_mps)
+        return VehicleState(
+            time=time,
+            latitude_deg=place.latitude_deg,
+            longitude_deg=place.longitude_deg,
+            elevation_m=place.elevation_m,
+            heading_deg=heading_deg % 360,
+            speed_mps=speed_mps,
+            sigma_north_m=place.north_m,
+            sigma_east_m=place.east_m,
+            sigma_up_m=place.up_m,
+            sigma_heading_deg=sigma_deg,
+            sigma_speed_mps=report.speed_sigma_mps(motion, speed_doubt_mps),
+            reversing=report.is_reversing(motion),
+            yaw_rate_dps=yaw_rate_dps,
+            slipping=wheels_wrong and abs(tracker.wheels_ahead_mps) > _SLIP_SHARE * speed_mps,
+            quality=fix.quality if fix else Quality.COASTING,
+            disputed=disputed,
+            direction_known=known,
+            ellipse=report.widened_ellipse(fix, place) if fix else None,
         )
-
-
-def _only_stated_sigmas(state: VehicleState, fix: Fix) -> VehicleState:
-    """Drop the modelled sigmas, but not the one that says that the heading is unknown."""
-    north, east, up = fix.sigmas
-    keeps_heading = fix.sigma_heading_deg or not state.heading_known
-    return replace(
-        state,
-        sigma_north_m=north and state.sigma_north_m,
-        sigma_east_m=east and state.sigma_east_m,
-        sigma_up_m=up and state.sigma_up_m,
-        sigma_heading_deg=state.sigma_heading_deg if keeps_heading else None,
-        sigma_speed_mps=None,
-    )

@@ -1,81 +1,86 @@
-"""Checks the yaw rate against the measured heading, and learns its bias."""
+"""Puts the yaw rate to the test against the measured heading, and learns its bias."""
 
 import math
 
 from msgspec import Struct
 
-from escort_agent.fusion.heading import Angle
-from escort_agent.model import geo
-from escort_agent.model.moments import Instant
-from escort_agent.model.units import SECOND
+from escort_agent.fusion.kalman import BIAS, HEADING
+from escort_agent.fusion.motion import AXLE_SIGMA_M, GYRO_NOISE, GYRO_SCALE_SIGMA, Motion, wrapped
+from escort_agent.fusion.sources import GATE, Source
+from escort_agent.vehicle.wheels import WheelReading
 
-_FIRST_BIAS_SIGMA_DPS = 0.6  # a stability-control sensor, uncalibrated
-_BIAS_WANDER_DPS_PER_ROOT_S = 0.005
-_SCALE_SIGMA = 0.02
-_WINDOW_S = 4.0
-_LONGEST_STEP_S = 1.5
-_CONTRADICTS_SIGMAS = 4.0
-_CLEAR_TURN_DEG = 20.0
+_REAL_TURN_RAD = math.radians(12)
+_SHORTEST_TRIAL_S = 4.0
+_LONGEST_TRIAL_S = 20.0
+_STUCK_S = 3.0  # a live sensor in a moving vehicle changes its last digit sooner
 
 
-class Window(Struct):
-    """A few seconds in which both the heading and the yaw rate were known. Turns are clockwise."""
+class Trial(Struct):
+    """A time in which both the heading and the yaw rate were known. Turns are clockwise."""
 
-    first_sigma_deg: float
-    time: Instant
-    heading_deg: float
-    yaw_rate_dps: float
+    first_variance: float
+    heading_rad: float
     seconds: float = 0.0
-    turned_deg: float = 0.0
-    gyro_turned_deg: float = 0.0
-    sampling_sigma_deg: float = 0.0
+    turned_rad: float = 0.0
+    sensed_rad: float = 0.0
 
 
 class Gyro(Struct):
-    bias_dps: float = 0.0
-    bias_variance: float = _FIRST_BIAS_SIGMA_DPS**2
-    contradicted: bool = False
-    """As by a wrong sign or unit. It stays so until the gyro has got a clear turn right."""
-    window: Window | None = None
+    last: float | None = None
+    unchanged_s: float = 0.0
+    trial: Trial | None = None
 
-    def rate(self, yaw_rate_dps: float | None) -> tuple[float, float] | None:
-        """The yaw rate less its bias, and its sigma; None where it cannot be used."""
-        if yaw_rate_dps is None or self.contradicted:
-            return None
-        sigma_dps = math.hypot(math.sqrt(self.bias_variance), _SCALE_SIGMA * yaw_rate_dps)
-        return yaw_rate_dps - self.bias_dps, sigma_dps
+    def rate(
+        self, motion: Motion, source: Source, wheel: WheelReading, seconds: float, standing: bool
+    ) -> tuple[float | None, bool]:
+        """The mean clockwise rate over a step, if it may be used, and whether it may be alone."""
+        source.heard = wheel.yaw_rate_dps is not None
+        if wheel.yaw_rate_dps is None:
+            self.last = self.trial = None
+            return None, False
+        now = -math.radians(wheel.yaw_rate_dps)
+        self.unchanged_s = self.unchanged_s + seconds * (not standing) if now == self.last else 0.0
+        rate, self.last = now if self.last is None else (self.last + now) / 2, now
+        if self.trial:
+            self.trial.seconds += seconds
+            self.trial.sensed_rad += rate * seconds
+        if source.standing != "good":
+            return None, False
+        kalman, noise = motion.kalman, GYRO_NOISE / seconds
+        surprise = rate - kalman.x[BIAS]
+        if standing and surprise**2 < GATE**2 * (kalman.p[BIAS][BIAS] + noise):
+            kalman.fuse(BIAS, surprise, noise)
+            return None, False
+        return rate, source.proven and self.unchanged_s < _STUCK_S
 
-    def update(self, time: Instant, heading: Angle | None, yaw_rate_dps: float | None) -> None:
-        """`heading` is None unless it was measured at this time."""
-        window, self.window = self.window, None
-        if heading is None or yaw_rate_dps is None:
+    def test(self, motion: Motion, source: Source) -> None:
+        """After the receiver has corrected the heading."""
+        trial, kalman = self.trial, motion.kalman
+        if self.last is None or not motion.oriented:
+            self.trial = None
             return
-        if window and 0 < (seconds := (time - window.time) / SECOND) <= _LONGEST_STEP_S:
-            window.seconds += seconds
-            window.turned_deg += geo.turn_deg(window.heading_deg, heading.deg)
-            window.gyro_turned_deg -= seconds * (window.yaw_rate_dps + yaw_rate_dps) / 2
-            window.sampling_sigma_deg += seconds * abs(yaw_rate_dps - window.yaw_rate_dps) / 3
-            window.time, window.heading_deg, window.yaw_rate_dps = time, heading.deg, yaw_rate_dps
-            if window.seconds < _WINDOW_S:
-                self.window = window
-                return
-            self._learn(window, heading.sigma_deg)
-        self.window = Window(heading.sigma_deg, time, heading.deg, yaw_rate_dps)
+        variance = kalman.p[HEADING][HEADING] + (AXLE_SIGMA_M * motion.curve_per_m) ** 2
+        if trial is None or self._ends(trial, variance, motion, source):
+            self.trial = Trial(variance, motion.heading_rad)
 
-    def _learn(self, window: Window, last_sigma_deg: float) -> None:
-        self.bias_variance += _BIAS_WANDER_DPS_PER_ROOT_S**2 * window.seconds
-        surprise_dps = (window.turned_deg - window.gyro_turned_deg) / window.seconds - self.bias_dps
-        noise_deg = math.hypot(
-            window.first_sigma_deg,
-            last_sigma_deg,
-            window.sampling_sigma_deg,
-            _SCALE_SIGMA * window.turned_deg,
-        )
-        variance = self.bias_variance + (noise_deg / window.seconds) ** 2
-        if abs(surprise_dps) > _CONTRADICTS_SIGMAS * math.sqrt(variance):
-            self.contradicted = True
-            return
-        self.contradicted &= abs(window.turned_deg) < _CLEAR_TURN_DEG
-        gain = self.bias_variance / variance
-        self.bias_dps += gain * surprise_dps
-        self.bias_variance *= 1 - gain
+    def _ends(self, trial: Trial, variance: float, motion: Motion, source: Source) -> bool:
+        kalman, seconds = motion.kalman, trial.seconds
+        trial.turned_rad += wrapped(motion.heading_rad - trial.heading_rad)
+        trial.heading_rad = motion.heading_rad
+        surprise = trial.sensed_rad - kalman.x[BIAS] * seconds - trial.turned_rad
+        noise = trial.first_variance + variance + GYRO_NOISE * (seconds + 1)
+        noise += (GYRO_SCALE_SIGMA * trial.turned_rad) ** 2
+        unknown = kalman.p[BIAS][BIAS] * seconds**2
+        if not source.measure(surprise, noise + unknown):
+            source.find("outvoted")
+            return True
+        turned_rad = abs(trial.turned_rad)
+        is_real = turned_rad > max(_REAL_TURN_RAD, (GATE - 1) * math.sqrt(noise + unknown))
+        if is_real and abs(surprise) < turned_rad / 4:
+            source.find("confirmed")
+            source.proven = True
+        if seconds < (_SHORTEST_TRIAL_S if unknown > GATE * noise else _LONGEST_TRIAL_S):
+            return False
+        if motion.steered and source.standing == "good":  # else the filter has learned it already
+            kalman.fuse(BIAS, surprise / seconds, noise / seconds**2)
+        return True

@@ -1,36 +1,38 @@
-"""Where the vehicle points: by two antennas, else by its course, else as it last did."""
+"""Which end of the vehicle is the front, and the heading that outlives a restart.
+
+The motion shows only the line along which the vehicle points. Which way along it is a matter of
+evidence, counted in units of which one is enough to say so.
+"""
 
 import math
-from typing import NamedTuple
 
 from msgspec import Struct
 
-from escort_agent.fusion.speed import Speed
-from escort_agent.fusion.track import LOST_NS, Point
+from escort_agent.fusion.kalman import HEADING, SPEED
+from escort_agent.fusion.motion import LOST_HEADING_RAD, Motion, wrapped
+from escort_agent.fusion.odometry import FASTEST_REVERSE_MPS
+from escort_agent.fusion.sighting import Sighting
+from escort_agent.fusion.sources import Source
 from escort_agent.model import geo
-from escort_agent.model.moments import Instant
-from escort_agent.model.units import SECOND
-from escort_agent.model.vehicle_state import UNKNOWN_HEADING_SIGMA_DEG
 
-TURNING_RADIUS_M = 6.0  # a utility vehicle on full lock
-_CREEPING_MPS = 0.2
+_MOST_EVIDENCE = 4.0
+_STALE_EVIDENCE = 0.75
+_SAVED_EVIDENCE = 1.5
+# Drivers do not reverse both far and fast. A unit is 150 m at 2 m/s, or 24 m at 5 m/s.
+_FORWARD_M3PS2 = 600.0
+_SEEN_REVERSING_SHARE = 0.3  # it counts for less against a vehicle that was seen to stop and back
+_NEVER_IN_REVERSE_MPS = 10.0
+_BRISK_REVERSE_MPS = 3.0
+_UNDER_WAY_MPS = 4.5
+_GEAR_M = 8.0  # further than a vehicle rolls against its gear
+_DOUBTED_GEAR_M = 50.0
+_ANTENNAS_M = 2.0
+_TURNS_ROUND_S = 6.0  # the least time in which a vehicle can turn round and change its way
 _UNWATCHED_MOVE_M = 1.0
-_USELESS_SIGMA_DEG = 60.0
-_OPPOSITE_DEG = 120.0
-_FASTEST_REVERSE_MPS = 4.5
-# Without a gear signal, the first way that the vehicle goes is taken as forward. That stands
-# until it has gone further the other way.
-_MOST_CREDIT_M = 200.0
-_LEAST_CREDIT_M = -10.0
-
-
-class Angle(NamedTuple):
-    deg: float
-    sigma_deg: float
 
 
 class Held(Struct, frozen=True, gc=False):
-    """The last measured heading, and where it was measured. This outlives a restart."""
+    """The last known heading, and where the antenna was. This outlives a restart."""
 
     heading_deg: float
     sigma_deg: float
@@ -39,78 +41,96 @@ class Held(Struct, frozen=True, gc=False):
     sigma_m: float
 
 
-class HeadingFilter(Struct):
-    held: Held | None = None
-    time: Instant = Instant(0)
-    reversing: bool = False
-    credit_m: float = 0.0
-    """How much further the vehicle has gone forward than backward."""
-    turn_rate_dps: float = 0.0
-    unmeasured_m: float = 0.0
-    """Driven since the heading was measured. Over a short way, speed shows it before position."""
+class Direction(Struct):
+    saved: Held | None = None
+    """From before a restart, until a fix shows whether the vehicle has moved."""
+    evidence: float = 0.0
+    """That the filter has the vehicle the right way round."""
+    lost_s: float = 0.0
+    watched: bool = False
+    """A speed has been known since the start."""
 
-    def update(
-        self,
-        point: Point,
-        antennas: Angle | None,
-        course: Angle | None,
-        speed: Speed,
-        gear_reversing: bool | None,
-    ) -> Angle:
-        """`course` is None unless the vehicle is moving clearly enough to have one."""
-        watched = 0 < point.time - self.time <= LOST_NS
-        seconds = (point.time - self.time) / SECOND if watched else 0.0
-        self.time = point.time
-        moving = speed.mps > _CREEPING_MPS + 2 * speed.sigma_mps
-        self.unmeasured_m += speed.mps * seconds * moving
-        before = self._hold(point, watched)
-        if course is None:
-            self.reversing = bool(gear_reversing) and moving
-        elif antennas:
-            self.reversing = abs(geo.turn_deg(antennas.deg, course.deg)) > _OPPOSITE_DEG
-            self.credit_m = _MOST_CREDIT_M
-        elif gear_reversing is not None:
-            self.reversing, self.credit_m = gear_reversing, _MOST_CREDIT_M
-        else:
-            self._infer_direction(course, speed.mps, seconds)
-        measured = antennas or (
-            course and Angle((course.deg + 180 * self.reversing) % 360, course.sigma_deg)
-        )
-        if measured is None:
-            self.turn_rate_dps = 0.0
-            return before
-        if self.held and seconds:
-            turn_deg = (geo.turn_deg(self.held.heading_deg, measured.deg) + 90) % 180 - 90
-            self.turn_rate_dps += (turn_deg / seconds - self.turn_rate_dps) * min(2 * seconds, 1)
-        self.held = Held(*measured, point.latitude_deg, point.longitude_deg, point.sigma_m)
-        self.unmeasured_m = 0.0
-        return measured
+    def is_known(self, motion: Motion) -> bool:
+        return motion.oriented and self.evidence >= 1
 
-    def _hold(self, point: Point, watched: bool) -> Angle:
-        """The held heading. A vehicle turns only by moving, so its sigma grows with distance."""
-        held = self.held
-        if held is None:
-            return Angle(0.0, UNKNOWN_HEADING_SIGMA_DEG)
+    def resume(self, motion: Motion, seen: Sighting) -> None:
+        held, self.saved, fix = self.saved, None, seen.fix
+        if held is None or math.radians(held.sigma_deg) > LOST_HEADING_RAD:
+            return
         moved = geo.displacement(
-            held.latitude_deg, held.longitude_deg, point.latitude_deg, point.longitude_deg
+            held.latitude_deg, held.longitude_deg, fix.latitude_deg, fix.longitude_deg
         )
-        moved_m = max(math.hypot(*moved) - 2 * math.hypot(held.sigma_m, point.sigma_m), 0)
-        if not watched and moved_m > _UNWATCHED_MOVE_M:
-            self.held, self.credit_m = None, 0.0
-            return Angle(held.heading_deg, UNKNOWN_HEADING_SIGMA_DEG)
-        tightest_deg = math.degrees(max(moved_m, self.unmeasured_m) / TURNING_RADIUS_M)
-        sigma_deg = math.hypot(held.sigma_deg, tightest_deg / 2)
-        useless = sigma_deg > _USELESS_SIGMA_DEG
-        return Angle(held.heading_deg, UNKNOWN_HEADING_SIGMA_DEG if useless else sigma_deg)
+        noise_m = 2 * math.hypot(held.sigma_m, seen.accuracy.wander_m)
+        if math.hypot(*moved) <= _UNWATCHED_MOVE_M + noise_m and not motion.oriented:
+            motion.orient(math.radians(held.heading_deg), math.radians(held.sigma_deg) ** 2)
+            self.evidence = _SAVED_EVIDENCE
 
-    def _infer_direction(self, course: Angle, speed_mps: float, seconds: float) -> None:
-        """A vehicle cannot turn round between two epochs, so an opposite course is reversing."""
-        turn_deg = abs(geo.turn_deg(self.held.heading_deg, course.deg)) if self.held else 0
-        if turn_deg > _OPPOSITE_DEG or turn_deg < 180 - _OPPOSITE_DEG:
-            self.reversing = turn_deg > _OPPOSITE_DEG
-        self.credit_m += speed_mps * seconds * (-1 if self.reversing else 1)
-        if speed_mps - 2 * speed_mps * math.radians(course.sigma_deg) > _FASTEST_REVERSE_MPS:
-            self.reversing, self.credit_m = False, _MOST_CREDIT_M
-        elif self.credit_m < _LEAST_CREDIT_M:
-            self.reversing, self.credit_m = False, -self.credit_m
-        self.credit_m = min(self.credit_m, _MOST_CREDIT_M)
+    def review(self, motion: Motion, seconds: float) -> None:
+        """Give the heading up once it is too uncertain to tell forward from reverse."""
+        if motion.oriented and motion.kalman.p[HEADING][HEADING] <= LOST_HEADING_RAD**2:
+            self.lost_s = 0.0
+            return
+        self.lost_s += seconds
+        motion.lose_heading()
+        if self.lost_s > _TURNS_ROUND_S:
+            self.evidence = min(self.evidence, _STALE_EVIDENCE)
+
+    def acquire(self, motion: Motion, heading_rad: float, variance: float) -> None:
+        """The first heading since it was lost. What was known survives a short, straight loss."""
+        if abs(wrapped(heading_rad - motion.heading_rad)) > 2 * LOST_HEADING_RAD:
+            self.evidence = 0.0
+        motion.orient(heading_rad, variance)
+
+    def correct(self, motion: Motion, turn_rad: float, variance: float) -> None:
+        """The heading has been shown to be wrong by this much."""
+        if abs(turn_rad) > LOST_HEADING_RAD:
+            self.evidence = 0.0
+        motion.orient(motion.heading_rad + turn_rad, variance)
+
+    def take_for_certain(self) -> None:
+        self.evidence = _MOST_EVIDENCE
+
+    def weigh(self, motion: Motion, gear: Source, seen: Sighting, by_antennas: int) -> bool:
+        """Count a step's evidence. True if that turned the vehicle round.
+
+        `by_antennas` is 1 if they agree with the heading, -1 if they are opposite, and else 0.
+        """
+        speed_mps = abs(motion.speed_mps) - 2 * motion.kalman.sigma(SPEED)
+        if not self.watched and (motion.oriented or abs(speed_mps) < _BRISK_REVERSE_MPS / 2):
+            # Fast reversing is over in seconds, so a vehicle is not first seen in the midst of it.
+            self.watched = True
+            if speed_mps > _UNDER_WAY_MPS and motion.speed_mps > 0:
+                self.evidence = max(self.evidence, _SAVED_EVIDENCE)
+        if speed_mps <= 0 or not motion.oriented:
+            return False
+        motion.way = way = -1 if motion.speed_mps < 0 else 1
+        seconds = min(seen.seconds, 1)
+        distance_m, known = abs(motion.speed_mps) * seconds, self.evidence >= 1
+        forward = distance_m * motion.speed_mps**2 / _FORWARD_M3PS2
+        too_fast = speed_mps > (_NEVER_IN_REVERSE_MPS if known else FASTEST_REVERSE_MPS)
+        if too_fast:
+            forward = 2 * seconds
+        elif known and way < 0:
+            forward *= _SEEN_REVERSING_SHARE
+        elif by_antennas == way:  # swapped antennas say this only of a vehicle that also reverses
+            forward += distance_m / _ANTENNAS_M
+        if seen.wheel and seen.wheel.reversing is not None:
+            geared = -1 if seen.wheel.reversing else 1
+            if known:
+                self._test_gear(gear, geared == way, seconds, speed_mps)
+            if geared > 0 or speed_mps < _BRISK_REVERSE_MPS:
+                forward += geared * distance_m / (_DOUBTED_GEAR_M if gear.dismissed else _GEAR_M)
+            elif not (too_fast or gear.dismissed):
+                forward = 0.0  # the speed says one thing, and the gear the other
+        self.evidence = min(self.evidence + way * forward, _MOST_EVIDENCE)
+        if self.evidence >= 0:
+            return False
+        self.evidence = -self.evidence
+        motion.turn_round()
+        return True
+
+    def _test_gear(self, gear: Source, agrees: bool, seconds: float, speed_mps: float) -> None:
+        """The innovation is that of the speed which the gear's sign would give."""
+        gear.test(0.0 if agrees else 2 * speed_mps, 0.1**2, seconds)
+        if gear.standing == "disputed":
+            gear.find("outvoted")

@@ -7,13 +7,16 @@ from escort_agent.model.events import CanFrame
 from escort_agent.model.moments import Monotonic
 from escort_agent.model.units import MILLISECOND
 from escort_agent.vehicle.obd import Poller
-from escort_agent.vehicle.series import Series
+from escort_agent.vehicle.series import Senders
 from escort_agent.vehicle.signals import CanSignals, Signal
 
 # Light vehicles send the gear as seldom as once a second.
 DIRECTION_STALE_NS = 1500 * MILLISECOND
 # A signed speed flickers around zero at a standstill.
 CREEP_MPS = 0.1
+# Two senders that differ by this much cannot both be right.
+_CLEAR_MPS = 0.5
+_CLEAR_DPS = 3.0
 # J1939 lets a sender change these bits of the identifier from one frame to the next.
 _PRIORITY_BITS = 0x1C000000
 
@@ -31,9 +34,9 @@ class WheelReading(Struct, frozen=True, kw_only=True):
 
 class Wheels(Part):
     signals: CanSignals
-    speed: Series = field(default_factory=Series)
-    yaw_rate: Series = field(default_factory=Series)
-    directions: dict[str, Series] = field(default_factory=dict)
+    speed: Senders = field(default_factory=lambda: Senders(_CLEAR_MPS))
+    yaw_rate: Senders = field(default_factory=lambda: Senders(_CLEAR_DPS))
+    directions: dict[str, Senders] = field(default_factory=dict)
     resolution_mps: float = 0.0
     speed_has_sign: bool = False
     """Known only once it was negative: many signals have room for a sign that they never use."""
@@ -41,15 +44,16 @@ class Wheels(Part):
 
     def on_frame(self, frame: CanFrame, context: Context) -> None:
         for signal in self.signals.speed:
-            if _take(frame, signal, self.speed, self.signals.stale_ns):
+            speed_mps = _take(frame, signal, self.speed, self.signals.stale_ns)
+            if speed_mps is not None:
                 self.resolution_mps = 0.0 if signal.bits.floating else abs(signal.scale)
-                self.speed_has_sign |= self.speed.values[-1] < -CREEP_MPS
+                self.speed_has_sign |= speed_mps < -CREEP_MPS
                 self.poller.answered(frame.extended)
         for signal in self.signals.yaw_rate:
             _take(frame, signal, self.yaw_rate, self.signals.stale_ns)
         for signal in self.signals.direction:
             if signal.matches(frame.frame_id, frame.extended):
-                series = self.directions.setdefault(signal.name, Series())
+                series = self.directions.setdefault(signal.name, Senders())
                 _take(frame, signal, series, DIRECTION_STALE_NS)
 
     def at(self, at_ns: Monotonic) -> WheelReading | None:
@@ -86,8 +90,10 @@ class Wheels(Part):
             context.emit(self.poller.request(context.now_ns))
 
 
-def _take(frame: CanFrame, signal: Signal, series: Series, stale_ns: int) -> bool:
+def _take(frame: CanFrame, signal: Signal, series: Senders, stale_ns: int) -> float | None:
+    """The frame's value, if it has one and its sender is the one in use."""
     if not signal.is_in(frame.frame_id, frame.extended, frame.data):
-        return False
+        return None
     sender = frame.frame_id & ~_PRIORITY_BITS
-    return series.add(frame.at_ns, sender, signal.value(frame.data), stale_ns)
+    value = signal.value(frame.data)
+    return value if series.add(frame.at_ns, sender, value, stale_ns) else None

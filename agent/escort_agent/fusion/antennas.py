@@ -1,0 +1,79 @@
+"""Tests the heading from two antennas, which may be swapped, askew or frozen, and fuses it."""
+
+import math
+from cmath import rect
+
+from msgspec import Struct, field
+
+from escort_agent.fusion.contest import Contest
+from escort_agent.fusion.heading import Direction
+from escort_agent.fusion.kalman import HEADING, SPEED
+from escort_agent.fusion.motion import AXLE_SIGMA_M, Motion, wrapped
+from escort_agent.fusion.sighting import Sighting
+from escort_agent.fusion.sources import GATE, Sources
+
+_SIGMA_DEG = 0.4  # a baseline of about a metre
+_SAME_LINE_RAD = math.radians(15)
+_PROVES_WITHIN_RAD = math.radians(3)
+
+
+class Antennas(Struct):
+    offset_deg: float
+    heading_rad: float | None = None
+    noise: float = 0.0
+    contest: Contest = field(default_factory=Contest)
+
+    def check(self, motion: Motion, sources: Sources, direction: Direction, seen: Sighting) -> int:
+        """Returns 1 if they agree with the heading, -1 if they are opposite to it, and else 0."""
+        source, fix, before_rad = sources.antennas, seen.fix, self.heading_rad
+        source.heard = fix.heading_deg is not None
+        if fix.heading_deg is None:
+            return 0
+        self.heading_rad = math.radians((fix.heading_deg - self.offset_deg) % 360)
+        self.noise = math.radians(min(fix.sigma_heading_deg or _SIGMA_DEG, 180)) ** 2
+        # A receiver that loses its heading may repeat the last one, or say zero.
+        is_news = self.heading_rad != before_rad and fix.heading_deg != 0
+        if not direction.is_known(motion) and source.proven and is_news:
+            if motion.oriented and math.cos(self.heading_rad - motion.heading_rad) < 0:
+                motion.turn_round()
+            motion.orient(self.heading_rad, self.noise)
+            direction.take_for_certain()
+            return 1
+        turn_rad = wrapped(self.heading_rad - motion.heading_rad)
+        if direction.is_known(motion):
+            self._test(motion, sources, direction, seen, turn_rad, is_news)
+        if not motion.oriented or source.dismissed:
+            return 0
+        return (abs(turn_rad) < _SAME_LINE_RAD) - (abs(turn_rad) > math.pi - _SAME_LINE_RAD)
+
+    def _test(
+        self,
+        motion: Motion,
+        sources: Sources,
+        direction: Direction,
+        seen: Sighting,
+        turn_rad: float,
+        is_news: bool,
+    ) -> None:
+        source, kalman = sources.antennas, motion.kalman
+        variance = kalman.p[HEADING][HEADING]
+        if not source.proven:  # the heading so far is a course, which swings in a turn
+            variance += (AXLE_SIGMA_M * motion.curve_per_m) ** 2
+        if source.test(turn_rad, variance + self.noise, min(seen.seconds, 1) * is_news):
+            self.contest.close()
+            source.proven |= variance < _PROVES_WITHIN_RAD**2 + self.noise
+            if source.proven and is_news:
+                kalman.fuse(HEADING, turn_rad, self.noise)
+        elif not source.dismissed:
+            seen.doubt(0.0, turn_rad)
+            if abs(motion.speed_mps) < GATE * kalman.sigma(SPEED) or not seen.reckoned:
+                return
+            winner = self.contest.judge(seen, seen.reckoned * rect(1, turn_rad), seen.reckoned)
+            if winner == "second":
+                source.find("outvoted")
+            elif winner:
+                source.find("confirmed")
+                sources.velocity.find("outvoted")
+                if not motion.steered:
+                    sources.yaw_rate.find("outvoted")
+                direction.correct(motion, turn_rad, self.noise)

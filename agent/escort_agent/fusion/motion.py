@@ -1,0 +1,268 @@
+"""How a vehicle moves: the one filter, its prediction, and the measurements that it takes."""
+
+import math
+from cmath import rect
+
+from msgspec import Struct
+
+from escort_agent.fusion.accuracy import ERROR_LASTS_S
+from escort_agent.fusion.kalman import (
+    BIAS,
+    CURVE,
+    EAST,
+    ERROR_EAST,
+    ERROR_NORTH,
+    HEADING,
+    NORTH,
+    SCALE,
+    SPEED,
+    Kalman,
+)
+
+# What drivers do, as sigmas: four of them reach full lock, a skid or an emergency stop.
+_CURVE_SIGMA_PER_M = 0.1
+_CORNERING_SIGMA_MPS2 = 2.0
+_SPEED_WANDER = 2.0  # (m/s)² in a second
+_STEERING_LASTS_S = 3.0
+_STEERING_LASTS_M = 6.0
+_UNKNOWN_SPEED_SIGMA_MPS = 15.0
+_PARKED_MPS = 0.1  # the speed that noise gives a parked receiver
+AXLE_SIGMA_M = 0.7
+"""How far the reported point may be from the rear axle, which alone does not swing in a turn."""
+_SIDESLIP_RAD = math.radians(0.3)
+_USUAL_SCALE_SIGMA = 0.015  # wear and pressure; multipath would pass for any more
+_SCALE_SIGMA = 0.035  # a change of tyre size is within four of these
+_SCALE_WANDER = 3e-4**2  # in a second, with tyre pressure, load and ground
+_BIAS_SIGMA = math.radians(0.6)  # a stability-control sensor, uncalibrated
+_BIAS_WANDER = math.radians(0.005) ** 2
+GYRO_NOISE = math.radians(0.1) ** 2
+"""The heading's variance after a second on the yaw rate."""
+GYRO_SCALE_SIGMA = 0.02
+_TURN_LASTS_S = 4.0
+LOST_HEADING_RAD = math.radians(35)
+"""Past this sigma, forward could be taken for reverse."""
+
+
+def wrapped(angle_rad: float) -> float:
+    return (angle_rad + math.pi) % math.tau - math.pi
+
+
+def curve_sigma(speed_mps: float) -> float:
+    return min(_CURVE_SIGMA_PER_M, _CORNERING_SIGMA_MPS2 / max(speed_mps * speed_mps, 1))
+
+
+class Motion(Struct):
+    """The position is the antenna's, in metres from the last fix."""
+
+    kalman: Kalman
+    forward_m: float
+    right_m: float
+    oriented: bool = False
+    """The line along which the vehicle points is known, though perhaps not which end is which."""
+    way: int = 1
+    """1 going forward and -1 in reverse. The wheels do not say."""
+    turn_rate: float = 0.0
+    """Clockwise, in radians a second."""
+    steered: bool = True
+    """The curvature is estimated, because no proven yaw rate gives it."""
+    wander_m: float = 0.0
+    astray_m: float = 0.0
+    """Since the last fix, what a heading error too large for a linear model may have cost."""
+
+    @classmethod
+    def start(cls, forward_m: float, right_m: float) -> "Motion":
+        motion = cls(Kalman.start(), forward_m, right_m)
+        motion.kalman.reset(SCALE, 1.0, _USUAL_SCALE_SIGMA**2)
+        motion.kalman.reset(BIAS, 0.0, _BIAS_SIGMA**2)
+        motion.lose_speed()
+        motion.lose_heading()
+        return motion
+
+    @property
+    def speed_mps(self) -> float:
+        return self.kalman.x[SPEED]
+
+    @property
+    def heading_rad(self) -> float:
+        return self.kalman.x[HEADING]
+
+    @property
+    def scale(self) -> float:
+        return self.kalman.x[SCALE]
+
+    @property
+    def curve_per_m(self) -> float:
+        """How tightly the vehicle turns, by whichever source."""
+        return abs(self.turn_rate) / max(abs(self.kalman.x[SPEED]), 1)
+
+    def advance(
+        self, seconds: float, wheel: tuple[float, float] | None, rate: float | None, proven: bool
+    ) -> complex:
+        """Predict, and return the antenna's step.
+
+        `wheel` is the wheel speed and its variance. `rate` is the yaw rate with its bias. Unless
+        that is `proven`, the vehicle is allowed to turn as if there were none.
+        """
+        kalman, x = self.kalman, self.kalman.x
+        before_mps, raw_mps = x[SPEED], self.way * wheel[0] if wheel else 0.0
+        speed_mps = x[SCALE] * raw_mps if wheel else before_mps
+        distance_m = (before_mps + speed_mps) / 2 * seconds
+        self.steered = not (proven and rate is not None)
+        rolls = bool(raw_mps) or abs(distance_m) > _PARKED_MPS * seconds
+        steered_m = distance_m if self.steered and rolls else 0.0
+        turn = x[CURVE] * steered_m + (0.0 if rate is None else (rate - x[BIAS]) * seconds)
+        ahead = rect(1, x[HEADING] + turn / 2) if self.oriented else 0j
+        step = ahead * complex(distance_m - turn * self.right_m, turn * self.forward_m)
+        curve_kept = math.exp(
+            -min(abs(distance_m) / _STEERING_LASTS_M, seconds / _STEERING_LASTS_S)
+        )
+        error_kept = math.exp(-seconds / ERROR_LASTS_S)
+        by_speed = ahead * (seconds / 2 if wheel else seconds)
+        by_curve = 1j * ahead * steered_m * (distance_m / 2 + self.forward_m)
+        kalman.propagate(
+            (1j * step, by_speed, by_curve, by_speed * raw_mps),
+            (steered_m, 0.0 if self.steered else -seconds),
+            (0.0, raw_mps) if wheel else (1.0, 0.0),
+            (curve_kept, error_kept),
+        )
+        x[NORTH] += step.real
+        x[EAST] += step.imag
+        x[HEADING] = (x[HEADING] + turn) % math.tau
+        x[SPEED] = speed_mps
+        x[CURVE] *= curve_kept if self.steered else 0.0
+        x[ERROR_NORTH] *= error_kept
+        x[ERROR_EAST] *= error_kept
+        self.turn_rate = turn / seconds
+        self._add_noise(seconds, distance_m, ahead, wheel[1] if wheel else None, error_kept)
+        return step
+
+    def _add_noise(
+        self, seconds: float, distance_m: float, ahead: complex, wheel: float | None, kept: float
+    ) -> None:
+        p, speed_mps = self.kalman.p, distance_m / seconds
+        north, east = ahead.real, ahead.imag
+        if wheel is None:
+            gained = _SPEED_WANDER * seconds
+            along, shared = gained * seconds * seconds / 3, gained * seconds / 2
+            p[NORTH][SPEED] = p[SPEED][NORTH] = p[NORTH][SPEED] + shared * north
+            p[EAST][SPEED] = p[SPEED][EAST] = p[EAST][SPEED] + shared * east
+            p[SPEED][SPEED] += gained
+        else:
+            along = wheel * seconds
+            p[SPEED][SPEED] += wheel
+        across = self.swing_variance() * seconds
+        if self.oriented:
+            astray_m = self.astray_m + abs(distance_m) * min(p[HEADING][HEADING] / 2, 1)
+        else:
+            astray_m = self.astray_m + math.sqrt(speed_mps**2 + abs(p[SPEED][SPEED])) * seconds
+        anywhere, self.astray_m = astray_m**2 - self.astray_m**2, astray_m
+        p[NORTH][NORTH] += along * north * north + across * east * east + anywhere
+        p[EAST][EAST] += along * east * east + across * north * north + anywhere
+        p[NORTH][EAST] = p[EAST][NORTH] = p[NORTH][EAST] + (along - across) * north * east
+        widest = curve_sigma(speed_mps) ** 2
+        steering = min(2 * widest * seconds / _STEERING_LASTS_S, widest)
+        p[CURVE][CURVE] += max(min(steering, widest - p[CURVE][CURVE]), 0)
+        if self.steered:
+            p[HEADING][HEADING] += steering * distance_m**2 / 3 * (abs(speed_mps) > _PARKED_MPS)
+        else:
+            scale = (GYRO_SCALE_SIGMA * self.turn_rate) ** 2 * _TURN_LASTS_S
+            p[HEADING][HEADING] += (GYRO_NOISE + scale) * seconds
+        p[SCALE][SCALE] += _SCALE_WANDER * seconds * (p[SCALE][SCALE] < _SCALE_SIGMA**2)
+        p[BIAS][BIAS] += _BIAS_WANDER * seconds * (p[BIAS][BIAS] < _BIAS_SIGMA**2)
+        self.let_error_wander(self.wander_m**2 * (1 - kept * kept))
+
+    def swing_variance(self) -> float:
+        """Of the antenna's sideways speed, which the heading and the lever arm do not explain."""
+        return (AXLE_SIGMA_M * self.turn_rate) ** 2 + (_SIDESLIP_RAD * self.kalman.x[SPEED]) ** 2
+
+    def move_origin(self, step: complex, wander_m: float, continues: bool) -> None:
+        """A new fix has come, `step` from the last."""
+        kalman = self.kalman
+        kalman.x[NORTH] -= step.real
+        kalman.x[EAST] -= step.imag
+        for error in (ERROR_NORTH, ERROR_EAST):
+            if continues:
+                kalman.p[error][error] += abs(wander_m**2 - self.wander_m**2)
+            else:
+                kalman.reset(error, 0.0, wander_m**2)
+        self.wander_m = wander_m
+
+    def let_error_wander(self, variance: float) -> None:
+        self.kalman.p[ERROR_NORTH][ERROR_NORTH] += variance
+        self.kalman.p[ERROR_EAST][ERROR_EAST] += variance
+
+    def position_innovation(self, noise: float) -> tuple[complex, float]:
+        """How far the fix is from where it was expected, and the variance in that direction."""
+        kalman, x, p = self.kalman, self.kalman.x, self.kalman.p
+        miss = -complex(x[NORTH] + x[ERROR_NORTH], x[EAST] + x[ERROR_EAST])
+        north = kalman.variance(NORTH, ERROR_NORTH, 1) + noise
+        east = kalman.variance(EAST, ERROR_EAST, 1) + noise
+        both = p[NORTH][EAST] + p[NORTH][ERROR_EAST] + p[ERROR_NORTH][EAST]
+        both += p[ERROR_NORTH][ERROR_EAST]
+        weighed = east * miss.real**2 - 2 * both * miss.real * miss.imag + north * miss.imag**2
+        determinant = north * east - both * both
+        if weighed <= 0 or determinant <= 0:
+            return miss, max(north, east)
+        return miss, abs(miss) ** 2 * determinant / weighed
+
+    def fuse_position(self, noise: float) -> None:
+        kalman, self.astray_m = self.kalman, 0.0
+        for axis, error in ((NORTH, ERROR_NORTH), (EAST, ERROR_EAST)):
+            kalman.fuse(axis, -kalman.x[axis] - kalman.x[error], noise, error, 1)
+
+    def place(self, noise: float) -> None:
+        """Go to the fix, and learn nothing else from it."""
+        self.astray_m = 0.0
+        self.kalman.reset_sum(NORTH, ERROR_NORTH, 0.0, noise)
+        self.kalman.reset_sum(EAST, ERROR_EAST, 0.0, noise)
+
+    def orient(self, heading_rad: float, variance: float) -> None:
+        self.oriented = True
+        self.kalman.reset(HEADING, heading_rad % math.tau, variance)
+        self.kalman.reset(CURVE, 0.0, curve_sigma(self.speed_mps) ** 2)
+
+    def hold_heading(self) -> None:
+        """Keep the next measurement from changing the heading."""
+        kalman, shared = self.kalman, self.kalman.p[HEADING][CURVE]
+        for state in (HEADING, CURVE):
+            kalman.reset(state, kalman.x[state], kalman.p[state][state])
+        kalman.p[HEADING][CURVE] = kalman.p[CURVE][HEADING] = shared
+
+    def doubt_velocity(self, miss_mps: float) -> None:
+        """The velocity that the filter has followed is wrong by about this much."""
+        self.kalman.reset(SPEED, self.speed_mps, self.kalman.p[SPEED][SPEED] + miss_mps**2)
+        if self.oriented:
+            self.orient(self.heading_rad, math.atan2(miss_mps, abs(self.speed_mps)) ** 2)
+
+    def straighten(self) -> None:
+        """Nothing shows whether a bend goes on, so it becomes part of the uncertainty."""
+        self.kalman.p[CURVE][CURVE] += self.kalman.x[CURVE] ** 2
+        self.kalman.x[CURVE] = 0.0
+
+    def change_way(self) -> None:
+        """The vehicle points as was thought, but moves the other way."""
+        self.way = -self.way
+        self.kalman.negate(SPEED)
+
+    def turn_round(self) -> None:
+        """The vehicle moves as was thought, but points the other way."""
+        self.change_way()
+        self.kalman.negate(CURVE)
+        self.kalman.x[HEADING] = (self.heading_rad + math.pi) % math.tau
+
+    def lose_heading(self) -> None:
+        self.orient(self.heading_rad, math.pi**2)
+        self.oriented = False
+
+    def lose_speed(self) -> None:
+        self.kalman.reset(SPEED, 0.0, _UNKNOWN_SPEED_SIGMA_MPS**2)
+
+    def lose_scale(self) -> None:
+        self.kalman.reset(SCALE, 1.0, _SCALE_SIGMA**2)
+
+    def lose_track(self, sigma_m: float) -> None:
+        """The vehicle has gone about this far, in any direction."""
+        self.lose_speed()
+        self.lose_heading()
+        for axis in (NORTH, EAST):
+            self.kalman.reset(axis, self.kalman.x[axis], self.kalman.p[axis][axis] + sigma_m**2)

@@ -1,0 +1,169 @@
+"""Moves the filter on by the wheels and the yaw rate, and tests the wheels."""
+
+import math
+from cmath import rect
+
+from msgspec import Struct, field
+
+from escort_agent.fusion.accuracy import RTK
+from escort_agent.fusion.gyro import Gyro
+from escort_agent.fusion.kalman import SCALE, SPEED
+from escort_agent.fusion.motion import Motion
+from escort_agent.fusion.sighting import Sighting
+from escort_agent.fusion.sources import GATE, Source, Sources
+from escort_agent.model.units import SECOND
+from escort_agent.vehicle.wheels import WheelReading
+
+_NOISE_MPS = 0.03
+_AT_ZERO_SIGMA_MPS = 0.05  # a wheel sensor reads zero below a walking pace
+_SLIP_SIGMA = 0.003
+_LAG_S = 0.04  # of a bus's filtering and its frames
+_ACCELERATION_SIGMA_MPS2 = 0.8
+_HARDEST_START_MPS2 = 5.0
+_HARDEST_STOP_MPS2 = 8.0
+_JOLT_MPS = 0.35  # on a rough road, or as a sensor wakes
+_STOPPED_MPS = 0.3  # a stop between two frames leaves a reading below this
+_PROVES_ABOVE_MPS = 2.0
+_STUCK_S = 2.0
+_RELEARN_S = 30.0  # slip does not last this long, so the scale itself was learned wrongly
+_ROLLS_AGAINST_GEAR_M = 1.5
+FASTEST_REVERSE_MPS = 7.0
+
+
+class Odometry(Struct):
+    gyro: Gyro = field(default_factory=Gyro)
+    raw_mps: float | None = None
+    age_s: float = 0.0
+    acceleration_mps2: float = 0.0
+    variance: float = 0.0
+    driving: bool = False
+    """The wheels gave the filter its speed in the last step."""
+    unchanged_s: float = 0.0
+    dismissed_s: float = 0.0
+    measurable: bool = False
+    """There has been a velocity or RTK, which can measure any scale."""
+    guessed_m: float | None = None
+    """Driven since a stop, while nothing has shown whether forward or in reverse."""
+    in_gear: bool = False
+    shown_m: float = 0.0
+    """How far forward the positions have gone meanwhile."""
+
+    def advance(
+        self,
+        motion: Motion,
+        sources: Sources,
+        wheel: WheelReading | None,
+        seconds: float,
+        alone: bool,
+    ) -> tuple[complex, float]:
+        """The antenna's step and the wheels' distance. `alone`: no fix will check them."""
+        source, before_mps = sources.wheels, self.raw_mps
+        source.heard = wheel is not None
+        sources.gear.heard = wheel is not None and wheel.reversing is not None
+        if wheel is None:
+            self.raw_mps, self.driving, sources.yaw_rate.heard = None, False, False
+            return motion.advance(seconds, None, None, False), 0.0
+        self._follow(wheel, seconds, source)
+        mean_mps = wheel.speed_mps if before_mps is None else (before_mps + wheel.speed_mps) / 2
+        wheel_m = motion.kalman.x[SCALE] * mean_mps * seconds
+        self.driving = (
+            source.standing == "good" and before_mps is not None and (source.proven or not alone)
+        )
+        if self.driving:
+            self._guess_way(motion, wheel, wheel_m, sources.gear)
+        standing = self.driving and mean_mps == 0
+        rate, proven = self.gyro.rate(motion, sources.yaw_rate, wheel, seconds, standing)
+        speed = (wheel.speed_mps, self.variance) if self.driving else None
+        return motion.advance(seconds, speed, rate, proven), wheel_m
+
+    def _follow(self, wheel: WheelReading, seconds: float, source: Source) -> None:
+        speed_mps, age_s = wheel.speed_mps, wheel.age_ns / SECOND
+        change_mps = 0.0 if self.raw_mps is None else speed_mps - self.raw_mps
+        hardest_mps2 = _HARDEST_START_MPS2 if change_mps > 0 else _HARDEST_STOP_MPS2
+        slack_mps = _JOLT_MPS + wheel.resolution_mps
+        if abs(change_mps) > hardest_mps2 * (seconds + self.age_s) + slack_mps:
+            source.find("implausible")
+            change_mps = self.unchanged_s = 0.0
+        self.unchanged_s = 0.0 if change_mps else self.unchanged_s + seconds
+        self.acceleration_mps2 += (change_mps - self.acceleration_mps2 * seconds) / max(
+            seconds, 0.3
+        )
+        self.raw_mps, self.age_s = speed_mps, age_s
+        self.variance = (
+            (_NOISE_MPS if speed_mps else _AT_ZERO_SIGMA_MPS) ** 2
+            + (_SLIP_SIGMA * speed_mps) ** 2
+            + wheel.resolution_mps**2 / 12
+            + self.acceleration_mps2**2 * (_LAG_S**2 + age_s**2)
+            + (_ACCELERATION_SIGMA_MPS2 * age_s / 2) ** 2
+        )
+
+    def _guess_way(self, motion: Motion, wheel: WheelReading, wheel_m: float, gear: Source) -> None:
+        """Forward and reverse change only through a stop. After one, the gear is a first guess."""
+        if wheel.speed_mps < _STOPPED_MPS + wheel.resolution_mps + 2 * self.age_s:
+            self.in_gear = gear.heard and gear.standing == "good"
+            self.guessed_m = self.guessed_m or 0.0
+            is_new = self.guessed_m == 0 and wheel.speed_mps < _STOPPED_MPS
+            if (self.in_gear or is_new) and motion.way != (-1 if wheel.reversing else 1):
+                motion.change_way()
+        if self.guessed_m is not None:
+            self.guessed_m += wheel_m
+            if wheel.speed_mps > FASTEST_REVERSE_MPS and motion.way > 0:
+                self.guessed_m = None
+
+    @property
+    def guess_sigma_m(self) -> float:
+        """A wrong guess is out by twice the distance, which is within three of these."""
+        return min(
+            0.7 * (self.guessed_m or 0.0), _ROLLS_AGAINST_GEAR_M if self.in_gear else math.inf
+        )
+
+    def check_way(self, motion: Motion, seen: Sighting, forward_mps: float | None) -> bool:
+        """Settle a guess by a clear velocity, or by the positions. True if it was wrong."""
+        if self.guessed_m is None:
+            return False
+        self.shown_m += (seen.step / rect(1, motion.heading_rad)).real if seen.continues else 0
+        noise_m = math.sqrt(
+            seen.accuracy.step_variance(self.guessed_m / max(self.raw_mps or 0, 0.1))
+        )
+        if forward_mps is None and not (self.raw_mps and seen.continues):
+            self.guessed_m = self.shown_m = 0.0
+            return False
+        if forward_mps is None and 2 * self.guessed_m < (GATE - 1) * noise_m:
+            return False
+        wrong = motion.oriented and (forward_mps or self.shown_m) * motion.way < 0
+        self.guessed_m, self.shown_m = None, 0.0
+        if wrong:
+            motion.change_way()
+        return wrong
+
+    def test(self, motion: Motion, sources: Sources, seen: Sighting, agreed: bool) -> float:
+        """After the receiver has had its say. Returns the wheels' speed less the estimate.
+
+        `agreed` means that the receiver passed its own test, which wheels in use have set.
+        """
+        if not self.measurable and (seen.fix.speed_mps is not None or seen.fix.quality in RTK):
+            self.measurable = True
+            motion.lose_scale()
+        if self.raw_mps is None:
+            return 0.0
+        kalman, source, velocity = motion.kalman, sources.wheels, sources.velocity
+        surprise_mps = kalman.x[SCALE] * self.raw_mps - abs(motion.speed_mps)
+        if self.driving and source.standing == "good":
+            source.proven |= agreed and self.raw_mps > _PROVES_ABOVE_MPS
+            self.dismissed_s = 0.0
+            return surprise_mps
+        has_velocity = velocity.heard and velocity.standing == "good"
+        variance = kalman.variance(SPEED, SCALE, -motion.way * self.raw_mps) + self.variance
+        if source.standing == "disputed" and source.disputed_s < _STUCK_S and not has_velocity:
+            # Positions alone take a while to give a speed that the wheels could fail against.
+            source.disputed_s += seen.seconds
+        elif source.test(surprise_mps, variance, min(seen.seconds, 1)):
+            self.guessed_m = None if abs(motion.speed_mps) > 2 * kalman.sigma(SPEED) else 0.0
+        elif source.dismissed:
+            self.dismissed_s += seen.seconds
+            if self.dismissed_s > _RELEARN_S and self.unchanged_s < _STUCK_S:
+                motion.lose_scale()
+                self.dismissed_s = 0.0
+        elif self.unchanged_s > _STUCK_S and -surprise_mps > _PROVES_ABOVE_MPS:
+            source.find("implausible")  # no fault of a receiver looks like steady driving
+        return surprise_mps

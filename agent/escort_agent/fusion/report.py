@@ -1,0 +1,101 @@
+"""Turns the estimate into a vehicle state whose sigmas cover every story that still counts."""
+
+import math
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from escort_agent.config.sources import GnssConfig
+from escort_agent.fusion.kalman import HEADING, SPEED
+from escort_agent.fusion.motion import AXLE_SIGMA_M, LOST_HEADING_RAD, Motion
+from escort_agent.gnss.epoch import Fix
+from escort_agent.model import geo
+from escort_agent.model.vehicle_state import UNKNOWN_HEADING_SIGMA_DEG, VehicleState
+
+_MOUNTING_RAD = math.radians(0.25)  # sideslip and mounting, which no averaging removes
+_LEAST_SPEED_SIGMA_MPS = 0.03
+_STANDING_MPS = 0.1
+
+
+class Place(Struct, gc=False):
+    """Of the antenna."""
+
+    latitude_deg: float
+    longitude_deg: float
+    elevation_m: float
+    north_m: float
+    east_m: float
+    up_m: float
+
+
+def heading_sigma_deg(motion: Motion, doubt_rad: float, antennas_variance: float | None) -> float:
+    """Two sigmas cover `doubt_rad`."""
+    variance = motion.kalman.p[HEADING][HEADING]
+    if antennas_variance is None:
+        variance += _MOUNTING_RAD**2 + (AXLE_SIGMA_M * motion.curve_per_m) ** 2
+    else:
+        variance = max(variance, antennas_variance)
+    variance += (doubt_rad / 2) ** 2
+    if variance > LOST_HEADING_RAD**2:
+        return UNKNOWN_HEADING_SIGMA_DEG
+    return math.degrees(math.sqrt(variance))
+
+
+def speed_sigma_mps(motion: Motion, doubt_mps: float) -> float:
+    return math.hypot(max(motion.kalman.sigma(SPEED), _LEAST_SPEED_SIGMA_MPS), doubt_mps / 2)
+
+
+def is_reversing(motion: Motion) -> bool:
+    return motion.speed_mps < -max(_STANDING_MPS, 2 * motion.kalman.sigma(SPEED))
+
+
+def at_reported_point(
+    place: Place, mounting: GnssConfig, heading_deg: float, sigma_deg: float
+) -> Place:
+    """Take off the antenna offset, whose direction is only as good as the heading."""
+    forward_m, right_m = mounting.antenna_forward_m, mounting.antenna_right_m
+    if not (forward_m or right_m or mounting.antenna_up_m):
+        return place
+    if sigma_deg < UNKNOWN_HEADING_SIGMA_DEG:
+        north_m, east_m = geo.north_east(heading_deg, -forward_m, -right_m)
+        swing = math.radians(sigma_deg)
+        shrink_m = math.hypot(forward_m, right_m) * swing**2 / 2
+        doubt_m = math.hypot(east_m * swing, shrink_m), math.hypot(north_m * swing, shrink_m)
+    else:
+        north_m = east_m = 0.0
+        doubt_m = (math.hypot(forward_m, right_m) / math.sqrt(2),) * 2
+    return Place(
+        *geo.moved(place.latitude_deg, place.longitude_deg, north_m, east_m),
+        place.elevation_m - mounting.antenna_up_m,
+        math.hypot(place.north_m, doubt_m[0]),
+        math.hypot(place.east_m, doubt_m[1]),
+        place.up_m,
+    )
+
+
+def widened_ellipse(fix: Fix, place: Place) -> tuple[float, float, float] | None:
+    """The receiver's ellipse, with as much added to both axes as either sigma needs."""
+    if fix.ellipse is None:
+        return None
+    major_m, minor_m, bearing_deg = fix.ellipse
+    northward = math.cos(math.radians(bearing_deg)) ** 2
+    north = major_m**2 * northward + minor_m**2 * (1 - northward)
+    east = major_m**2 + minor_m**2 - north
+    added = max(place.north_m**2 - north, place.east_m**2 - east, 0.0)
+    return math.sqrt(major_m**2 + added), math.sqrt(minor_m**2 + added), bearing_deg
+
+
+def only_stated_sigmas(state: VehicleState, fix: Fix) -> VehicleState:
+    """Drop the modelled sigmas, but not those that say that something is unknown or disputed."""
+    if state.disputed:
+        return state
+    north, east, up = fix.sigmas
+    keeps_heading = fix.sigma_heading_deg or not state.heading_known
+    return replace(
+        state,
+        sigma_north_m=north and state.sigma_north_m,
+        sigma_east_m=east and state.sigma_east_m,
+        sigma_up_m=up and state.sigma_up_m,
+        sigma_heading_deg=state.sigma_heading_deg if keeps_heading else None,
+        sigma_speed_mps=None,
+    )

@@ -1,0 +1,72 @@
+"""The receiver stands still while another source says that the vehicle moves.
+
+A frozen receiver and spinning wheels look the same. Only the receiver's next move tells them apart.
+"""
+
+import math
+
+from msgspec import Struct
+
+from escort_agent.fusion.doppler import SIGMA_MPS
+from escort_agent.fusion.doubt import FADES_S
+from escort_agent.fusion.sighting import ZERO, Pair, Sighting, pair
+from escort_agent.fusion.sources import GATE, Sources
+
+_STILL_MPS = 2 * SIGMA_MPS
+_SURELY_MOVING_MPS = 0.3
+_STOPS_DEAD_MPS = 2.5  # from any faster, a vehicle cannot stop without moving on
+_HARDEST_STOP_MPS2 = 10.0
+_SLACK_M = 0.1  # the wheels and the receiver do not stop and start at quite the same moment
+_SLIP_SHARE = 1.2
+
+
+class Stall(Struct):
+    claimed_m: float = 0.0
+    """How far the other source says that the vehicle has gone."""
+    moved: Pair = ZERO
+    seconds: float = 0.0
+    hidden_m: float = 0.0
+    """The part of that which the positions do not show."""
+    last_mps: float = 0.0
+    """The receiver's speed when its position last changed."""
+    frozen: bool = False
+    """The vehicle is still said to move, and the positions should have shown it by now."""
+
+    def check(self, sources: Sources, seen: Sighting, estimate_mps: float) -> bool:
+        """True if the receiver has just moved again, no further than the vehicle may have."""
+        fix, repeats = seen.fix, not seen.step
+        speed_mps = None if sources.velocity.dismissed else fix.speed_mps
+        still = repeats or (speed_mps is not None and speed_mps < _STILL_MPS)
+        claim_m = 0.0
+        if seen.wheel and not sources.wheels.dismissed:
+            claim_m = seen.wheel_m
+        elif repeats and speed_mps is not None and speed_mps > _SURELY_MOVING_MPS:
+            claim_m = speed_mps * seen.seconds
+        elif repeats and self.last_mps > _STOPS_DEAD_MPS:
+            claim_m = self.last_mps * seen.seconds
+        if not repeats:
+            braked_mps = abs(seen.step) / seen.seconds - _HARDEST_STOP_MPS2 * seen.seconds / 2
+            stated_mps = estimate_mps if speed_mps is None else speed_mps
+            self.last_mps = max(stated_mps, min(self.last_mps, braked_mps))
+        if not self.claimed_m and not (still and claim_m and (seen.continues or repeats)):
+            return False
+        moved = complex(*self.moved) + seen.step
+        self.seconds += seen.seconds
+        self.claimed_m += claim_m
+        noise_m = GATE * math.sqrt(seen.accuracy.step_variance(self.seconds)) + _SLACK_M
+        if abs(moved) > noise_m or (not still and (speed_mps or 0) > _SURELY_MOVING_MPS):
+            thaws = self.hidden_m > noise_m and abs(moved) < _SLIP_SHARE * self.claimed_m + noise_m
+            self._end()
+            return thaws
+        if not claim_m and not repeats:
+            self.claimed_m *= math.exp(-seen.seconds / FADES_S)
+        self.moved = pair(moved)
+        self.hidden_m = max(self.claimed_m - abs(moved) - _SLACK_M - fix.position_step_m, 0.0)
+        self.frozen = claim_m > 0 and self.hidden_m > noise_m
+        if not (claim_m or self.hidden_m):
+            self._end()
+        return False
+
+    def _end(self) -> None:
+        self.claimed_m = self.seconds = self.hidden_m = 0.0
+        self.moved, self.frozen = ZERO, False

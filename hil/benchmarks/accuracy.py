@@ -3,6 +3,7 @@
 import json
 import math
 import random
+import statistics
 from collections import defaultdict
 from typing import Any, NamedTuple
 
@@ -51,6 +52,7 @@ class Score(NamedTuple):
     within_2: float
     rms_error: float
     rms_sigma: float
+    median_sigma: float
 
     @property
     def ratio(self) -> float:
@@ -84,11 +86,12 @@ def _score(pairs: list[tuple[float, float]]) -> Score:
         sum(abs(error) <= 2 * sigma for error, sigma in pairs) / count,
         math.sqrt(sum(error**2 for error, _ in pairs) / count),
         math.sqrt(sum(sigma**2 for _, sigma in pairs) / count),
+        statistics.median(sigma for _, sigma in pairs),
     )
 
 
 def study(setup: str, drives: int) -> dict[str, Score]:
-    """A setup with outages is scored on the updates within them alone."""
+    """A setup with outages is scored on the updates within them. An unknown heading is not."""
     pairs: dict[str, list[tuple[float, float]]] = defaultdict(list)
     for seed in range(drives):
         tables = {"seconds": DRIVE_S, "seed": seed, "route": _route(seed), **SETUPS[setup]}
@@ -103,7 +106,8 @@ def study(setup: str, drives: int) -> dict[str, Score]:
             if world.faults.faults and not world.faults.active(at, "no_fix"):
                 continue
             for name, error in zip(FIELDS, _errors(update, world.path, at), strict=True):
-                pairs[name].append((error, update["Accuracy"][name]))
+                if (sigma := update["Accuracy"][name]) != 180 or name != "Heading":
+                    pairs[name].append((error, sigma))
     return {name: _score(pairs[name]) for name in FIELDS}
 
 

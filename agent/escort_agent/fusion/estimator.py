@@ -91,7 +91,7 @@ class Estimator(Struct):
         self.last_time = time
         if self.steady and step_ns > 0:
             wheel = wheels.at(measured_ns) if wheels else None
-            wheel_mps = wheel and wheel.speed_mps * self.tracker.motion.scale
+            wheel_mps = wheel.speed_mps * self.tracker.motion.scale if wheel else None
             if state := self.steady.state_for(time, fix, wheel_mps):
                 if not self.steady.is_over(time):
                     self.steady.skipped = time, fix

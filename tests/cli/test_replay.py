@@ -30,16 +30,17 @@ def test_an_update_to_the_byte(tmp_path):
         '"EscortId":"00000000-0000-0000-0000-000000000001","Timestamp":"2026-03-02T04:10:01.000Z",'
         '"StationId":"23983958","Speed":5.000,"Pose":{"Latitude":-23.35950000,'
         '"Longitude":119.73504890,"Elevation":535.20,"Heading":90.00},"Accuracy":{"Latitude":0.020,'
-        '"Longitude":0.030,"Elevation":0.050,"Heading":0.750,"Speed":0.060}}}\n'
+        '"Longitude":0.030,"Elevation":0.050,"Heading":0.691,"Speed":0.050}}}\n'
     )
 
 
 def test_rounding_gives_neither_a_heading_of_360_nor_a_sigma_of_0(tmp_path):
+    parked = [nmea.epoch(f"04100{second}.00", "020326", speed_mps=0) for second in range(3)]
     log = [
         [text.replace("0.020", "0.0001") for text in (*epoch, "GNHDT,359.999,T")]
-        for epoch in nmea.drive(3)
+        for epoch in parked
     ]
-    update = replay(tmp_path, log).updates[-1]
+    update = replay(tmp_path, log, "--set", "fusion.sigma_floor_scale=0.05").updates[-1]
     assert (update["Pose"]["Heading"], update["Accuracy"]["Latitude"]) == (0, 0.001)
 
 

@@ -87,4 +87,7 @@ class FusionConfig(Section, frozen=True):
     accuracy_model: Annotated[
         bool, key("model the accuracies that the receiver does not report; false omits them")
     ] = True
+    sigma_floor_scale: Annotated[
+        float, key("multiplies the least position sigma of each kind of fix", 0.05, 20)
+    ] = 1.0
     require_heading: Annotated[bool, key("withhold updates while the heading is unknown")] = False

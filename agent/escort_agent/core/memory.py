@@ -12,7 +12,6 @@ from escort_agent.core.restart_state import FORMAT, Saved, read_saved
 from escort_agent.core.verdict_log import VerdictLog
 from escort_agent.escort.lifecycle import Lifecycle
 from escort_agent.fusion.estimator import Estimator
-from escort_agent.fusion.heading import HeadingFilter
 from escort_agent.gnss.assembly import Assembler
 from escort_agent.model.context import Context
 from escort_agent.model.moments import LONG_AGO, Instant, Monotonic
@@ -75,7 +74,7 @@ class Memory(Struct, kw_only=True):
             timekeeper=Timekeeper.start(config.time) if live else None,
             positioning=Positioning(
                 live=live,
-                estimator=Estimator(config.fusion, config.gnss, HeadingFilter(saved.heading)),
+                estimator=Estimator.start(config.fusion, config.gnss, saved.heading),
                 wheels=Wheels(signals) if signals else None,
                 floor=floor,
             ),
@@ -102,7 +101,7 @@ class Memory(Struct, kw_only=True):
         saved = Saved(
             format=FORMAT,
             floor_unix_ns=self.saved_floor_unix_ns,
-            heading=self.positioning.estimator.heading.held,
+            heading=self.positioning.estimator.held(),
             announced_leaps=[(day, leaps.leap_ending(day)) for day in announced if day != unproven],
             station_id=self.context.station_id,
             escorts=self.lifecycle.saved(),

@@ -8,6 +8,7 @@ from typing import Literal, TypeAlias
 from msgspec import Struct
 
 from escort_agent.model.moments import Monotonic
+from escort_agent.model.source_status import SourceName, SourceStatus
 
 Link: TypeAlias = Literal[
     "gnss", "can", "ntp", "fms", "v2x", "station_file", "mesh", "mpai", "cams",
@@ -176,4 +177,10 @@ class Note(_Action, frozen=True):
     text: str
 
 
-Action: TypeAlias = Send | SendCan | Save | Reply | Note
+class Sources(_Action, frozen=True):
+    """How each of the estimator's sources stands. Only the black box takes it."""
+
+    sources: dict[SourceName, SourceStatus]
+
+
+Action: TypeAlias = Send | SendCan | Save | Reply | Note | Sources

@@ -16,6 +16,7 @@ class Reason(StrEnum):
     NO_HEADING = "no_heading"
     SETTLING = "settling"
     POSITION_JUMP = "position_jump"
+    POSITION_FROZEN = "position_frozen"
     TIME_JUMP = "time_jump"
     TIME_UNVERIFIED = "time_unverified"
     TIME_MISMATCH = "time_mismatch"
@@ -45,6 +46,7 @@ _TEXT = {
     Reason.NO_HEADING: "the heading is not known yet",
     Reason.SETTLING: "waiting for more epochs to confirm the first",
     Reason.POSITION_JUMP: "the position jumped further than the vehicle can move",
+    Reason.POSITION_FROZEN: "the position stands still while the vehicle is said to move",
     Reason.TIME_JUMP: "the receiver's time jumped",
     Reason.TIME_UNVERIFIED: "no stratum-1 NTP server has confirmed the time yet",
     Reason.TIME_MISMATCH: "the receiver's time and NTP disagree",

@@ -12,6 +12,7 @@ from escort_agent.model.moments import LONG_AGO, Monotonic
 from escort_agent.model.mpai_status import MpaiStatus
 from escort_agent.model.protection import Protection
 from escort_agent.model.reasons import Reason
+from escort_agent.model.source_status import SourceName, SourceStatus
 from escort_agent.model.v2x_status import StationStatus
 from escort_agent.model.vehicle_state import VehicleState
 
@@ -27,6 +28,11 @@ class Degradation(StrEnum):
     HOST_CLOCK_WRONG = "host_clock_wrong"
     CAN_SILENT = "can_silent"
     CAN_CONTRADICTED = "can_contradicted"
+    POSITION_DISPUTED = "position_disputed"
+    VELOCITY_CONTRADICTED = "velocity_contradicted"
+    YAW_RATE_CONTRADICTED = "yaw_rate_contradicted"
+    ANTENNAS_CONTRADICTED = "antennas_contradicted"
+    GEAR_CONTRADICTED = "gear_contradicted"
     COASTING = "coasting"
     HEADING_UNKNOWN = "heading_unknown"
     STATE_NOT_SAVED = "state_not_saved"
@@ -134,6 +140,7 @@ class Status(Struct, kw_only=True):
     dropped: dict[Link, dict[str, int]] = {}
     gnss: GnssStatus = field(default_factory=GnssStatus)
     wheels: WheelStatus | None = None
+    sources: dict[SourceName, SourceStatus] = {}
     time: TimeStatus = field(default_factory=TimeStatus)
     escort: EscortStatus = field(default_factory=EscortStatus)
     stations: list[StationStatus] = []

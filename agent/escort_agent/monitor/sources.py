@@ -27,6 +27,11 @@ _TIME_SOURCES = {"ntp": "NTP", "holdover": "Holdover", "gnss": "GNSS only"}
 _DEGRADATIONS = {
     Degradation.COASTING: ("GNSS", "No fix"),
     Degradation.HEADING_UNKNOWN: ("GNSS", "Heading unknown"),
+    Degradation.POSITION_DISPUTED: ("GNSS", "Position in dispute"),
+    Degradation.VELOCITY_CONTRADICTED: ("GNSS", "Its velocity is wrong"),
+    Degradation.ANTENNAS_CONTRADICTED: ("GNSS", "The antennas' heading is wrong"),
+    Degradation.YAW_RATE_CONTRADICTED: ("CAN", "The yaw rate is wrong"),
+    Degradation.GEAR_CONTRADICTED: ("CAN", "The gear is wrong"),
     Degradation.RECEIVER_MISSED_LEAP: ("GNSS", "Missed the leap second"),
     Degradation.NTP_LOST: ("Time", "NTP lost"),
     Degradation.NTP_SMEARING: ("Time", "NTP is smearing"),

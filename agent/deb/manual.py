@@ -51,7 +51,8 @@ def _describe(context: click.Context) -> Iterator[str]:
     yield f"\\fB{_roff(context.command_path)}\\fR {_roff(usage)}"
     yield from _paragraphs(command.help)
     for parameter in command.params:
-        if record := parameter.get_help_record(context):
+        record = parameter.get_help_record(context)
+        if record and (record[1] or isinstance(parameter, click.Option)):
             yield f".TP\n\\fB{_roff(record[0])}\\fR\n{_roff(record[1] or ' ')}"
     yield from _paragraphs(command.epilog)
 

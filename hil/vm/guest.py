@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from vm import checks, kiosk, vehicle, versions
-from vm.machine import PASSED
+from vm.machine import FAILED, FINISHED
 
 # In the order that they run in. `move` needs the package gone, and the rest need it installed.
 _ORDER: tuple[Callable[[], str], ...] = (
@@ -36,28 +36,35 @@ def plan(names: list[str]) -> list[str]:
     return [name for name in CHECKS if name in wanted]
 
 
+def _attempt(name: str) -> None:
+    """A run is slow, so it goes on after a failure, to show all that it can."""
+    try:
+        if name == "kiosk" and not _REBOOTED.exists():
+            _REBOOTED.touch()
+            kiosk.switch_on()
+            time.sleep(3600)
+        print(f"ok {name}: {CHECKS[name]()}")
+    except Exception:
+        subprocess.run(["journalctl", "--no-pager", "--boot", "--lines=60"])
+        print(f"{traceback.format_exc()}{FAILED} {name}")
+        if name == "install":
+            raise
+
+
 def _run(names: list[str]) -> None:
     if rebooted := _REBOOTED.exists():
         names = names[names.index("kiosk") :]
     vehicle.start_peers("2016-12-30T12:30:00Z" if rebooted else "2016-12-30T12:00:00Z")
     for name in names:
-        if name == "kiosk" and not rebooted:
-            _REBOOTED.touch()
-            kiosk.switch_on()
-            time.sleep(3600)
-        print(f"ok {name}: {CHECKS[name]()}")
-    print(PASSED)
+        _attempt(name)
+    print(FINISHED)
 
 
 def main() -> None:
     named = re.search(r"escort\.vm-test=(\S+)", Path("/proc/cmdline").read_text())
     if not named:
         raise SystemExit("This changes the system, so it runs only in the guest of `make vm-test`")
-    try:
-        _run(plan(named[1].split(",")))
-    except Exception:
-        subprocess.run(["journalctl", "--no-pager", "--boot", "--lines=80"])
-        traceback.print_exc()
+    _run(plan(named[1].split(",")))
     subprocess.run(["systemctl", "poweroff", "--force"])
 
 

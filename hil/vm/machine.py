@@ -7,7 +7,8 @@ from pathlib import Path
 
 from vm.system import BUILD
 
-PASSED, SCREENSHOT = "VM TEST PASSED", "SCREENSHOT"
+# What the guest tells the host, each on a line of its own.
+FAILED, FINISHED, SCREENSHOT = "FAILED", "The guest has finished", "SCREENSHOT"
 PICTURE = BUILD / "kiosk.png"
 
 _LIMIT_S = 3 * 3600
@@ -56,21 +57,23 @@ def _loudness(wav: Path) -> float:
 
 
 def run(system: Path, disk: Path, scratch: Path, names: list[str]) -> bool:
-    passed, command = False, _command(system, disk, scratch, names)
+    finished, failed, command = False, False, _command(system, disk, scratch, names)
     with (
         subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE) as guest,
         socket.socket(socket.AF_UNIX) as monitor,
     ):
         for data in guest.stdout or ():
-            line = data.decode(errors="replace").rstrip()
+            line = data.decode(errors="replace").rstrip().rpartition("\r")[2]
             if line.endswith(SCREENSHOT):
                 monitor.connect(f"{scratch}/monitor")
                 monitor.sendall(f"screendump {PICTURE} -f png\n".encode())
                 line = f"The guest's screen is in {PICTURE}"
             print(line, flush=True)
-            passed |= line == PASSED
-    if passed and "kiosk" in names:
+            finished |= line == FINISHED
+            failed |= line.startswith(f"{FAILED} ")
+    passed = finished and not failed
+    if finished and "kiosk" in names:
         loudness = _loudness(scratch / "speaker.wav")
         print(f"The alarm reached {loudness:.0%} of full scale at the sound card's output")
-        return loudness > 0.1
+        passed &= loudness > 0.1
     return passed

@@ -1,9 +1,15 @@
 """In the guest: changes of version in the middle of an escort."""
 
+import io
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from itertools import pairwise
+from pathlib import Path
+
+from mcap.exceptions import EndOfFile
+from mcap.records import Message
+from mcap.stream_reader import StreamReader
 
 from vm import vehicle
 from vm.technician import follow
@@ -31,22 +37,32 @@ systemctl enable --now escort-agent
 """
 
 
+def _records(recording: Path) -> list[bytes]:
+    """The end of the file that is being written changes, so its bytes cannot be compared."""
+    reader, found = StreamReader(io.BytesIO(recording.read_bytes())), []
+    with suppress(EndOfFile):
+        for record in reader.records:
+            if isinstance(record, Message):
+                found.append(record.data)
+    return found
+
+
 @contextmanager
 def _keeping_all(silences_s: list[float]) -> Iterator[None]:
     """The block must restart the agent, and lose neither a file nor the escort."""
     first, process, config = len(updates()) - 1, unit("MainPID"), CONFIG.read_bytes()
     escort_id = status()["escort"]["escort_id"]
     ended = len(vehicle.received("DeactivateEscortRequestV1"))
-    recordings = {path: path.read_bytes() for path in vehicle.STATE.glob("recordings/*")}
+    recordings = {path: _records(path) for path in vehicle.STATE.glob("recordings/*.mcap")}
     assert escort_id
-    assert recordings
+    assert any(recordings.values())
     yield
     updates_flow()
     until(lambda: status()["escort"]["phase"] == "Active", "the escort to be active")
     assert unit("MainPID") != process
     assert unit("UnitFileState") == "enabled"
     assert CONFIG.read_bytes() == config
-    assert all(path.read_bytes().startswith(data) for path, data in recordings.items())
+    assert all(_records(path)[: len(before)] == before for path, before in recordings.items())
     assert {update["EscortId"] for update in updates()[first:]} == {escort_id}
     assert len(vehicle.received("DeactivateEscortRequestV1")) == ended
     times = [datetime.fromisoformat(update["Timestamp"]) for update in updates()[first:]]

@@ -1,5 +1,6 @@
 """A user's own NMEA and CAN logs, on the bench's clock. The log stands in for ground truth."""
 
+import math
 import re
 from collections.abc import Iterator
 from contextlib import suppress
@@ -12,6 +13,7 @@ from escort_agent.adapters.dbc import load_signals
 from escort_agent.adapters.files import open_text
 from escort_agent.config.can import CanConfig
 from escort_agent.model.errors import UserError
+from escort_agent.model.geo import bearing_deg, displacement
 from escort_agent.model.units import KNOT_MPS, SECOND
 from escort_hil.models import nmea
 from escort_hil.models.drive import TRACK_POINTS
@@ -19,6 +21,7 @@ from escort_hil.models.receiver import Epoch
 from escort_hil.models.wheels import Burst, Frame
 
 _MAX_LINE = 65_536
+_MOVED_M = 1.0
 _SENTENCE = re.compile(r"\$([A-Z][ -#%-)+-~]{1,250})\*([0-9A-Fa-f]{2})")
 _TIME = re.compile(r"([01]\d|2[0-3])([0-5]\d)([0-5]\d(?:\.\d+)?)")
 
@@ -75,6 +78,17 @@ class Recorded:
     def track(self, seconds: float) -> list[tuple[float, float]]:
         fixes = [fix[:2] for at, fix in self._fixes.items() if at <= seconds]
         return fixes[:: len(fixes) // TRACK_POINTS + 1]
+
+    def poses(self) -> Iterator[tuple[float, tuple[float, float], float]]:
+        """Each fix's time and place, and the direction of the last metre or so of travel."""
+        places = [fix[:2] for fix in self._fixes.values()]
+        moves = (displacement(*places[0], *place) for place in places)
+        heading_deg = bearing_deg(*next((m for m in moves if math.hypot(*m) > _MOVED_M), (1, 0)))
+        anchor = places[0]
+        for at, place in zip(self._fixes, places, strict=True):
+            if math.hypot(*(move := displacement(*anchor, *place))) > _MOVED_M:
+                anchor, heading_deg = place, bearing_deg(*move)
+            yield at, place, heading_deg
 
     def frames(self, path: Path, config: CanConfig, shift_s: float) -> list[Burst]:
         start_s, last = self._start_unix_s(), self._epochs[-1][0]

@@ -10,6 +10,8 @@ from collections.abc import Coroutine, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
+from msgspec.structs import replace
+
 from escort_agent.model.errors import UserError
 from escort_hil.catalog import with_settings
 from escort_hil.judge.verdict import Verdict, judge
@@ -65,6 +67,8 @@ def run_one(name: str, scenario: Scenario, options: Options) -> Outcome:
     if not options.simulated and (reason := obstacle(scenario, options.hardware)):
         return Outcome(name, scenario, skipped=reason)
     scenario = with_settings(scenario, options.settings)
+    if not options.hardware.unit:
+        scenario = _announced(scenario)
     if options.simulated:
         worlds = _simulate(scenario)
     else:
@@ -112,12 +116,20 @@ def result_of(world: World, slack_s: float) -> Result:
     return Result(judge(world, slack_s), track, world.trace.log, world.trace.bench_late_s)
 
 
+def _announced(scenario: Scenario) -> Scenario:
+    """Without an escort that the trucks know of, there would be no green to put to the test."""
+    tables = (table or {} for each in scenario.expect for table in (each.shows, each.never))
+    if scenario.fms.announces is not None or any("escort" in table for table in tables):
+        return scenario
+    return replace(scenario, fms=replace(scenario.fms, announces=True))
+
+
 def _run_packed(work: tuple[str, Scenario, Options]) -> Outcome:
     return run_one(*work)
 
 
 def _simulate(scenario: Scenario) -> list[World]:
-    simulation = Simulation(scenario)
+    simulation = Simulation(scenario, reports_delivery=True)
     worlds = [agent.world for agent in simulation.agents]
     try:
         simulation.run_until(scenario.seconds)

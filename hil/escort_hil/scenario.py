@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, TypeAlias
 from msgspec import Meta, field
 
 from escort_agent.config.keys import Section
+from escort_hil.models.convoy import ConvoySpec
 from escort_hil.models.drive import Route
 from escort_hil.models.faults import MAX_SECONDS, Fault, Seconds, Timeline
 from escort_hil.models.fms import Truck
@@ -26,6 +27,11 @@ SIMULATED_START = "2026-03-02T04:10:00Z"
 class FmsSpec(Section, frozen=True):
     link: Literal["ws", "wss", "mqtt"] = "ws"
     trucks: tuple[Truck, ...] = (Truck(name="HT-01"),)
+    announces: bool | None = None
+    """Whether it announces a fixed escort.id to the trucks, so that the driver can be shown green.
+
+    `escort-hil run` takes None as true, unless an expectation is about the escort's own state.
+    """
 
 
 class _Step(Section, frozen=True, tag_field="do"):
@@ -98,6 +104,7 @@ class Vehicle(Section, frozen=True):
     wheels: WheelSpec = WheelSpec()
     ntp: NtpSpec = NtpSpec()
     fms: FmsSpec = FmsSpec()
+    convoy: ConvoySpec = ConvoySpec()
     agent: dict[str, Tables | None] = field(default_factory=dict)
     """Sections and keys of the agent's configuration. From Python, None removes one."""
     faults: tuple[Fault, ...] = ()

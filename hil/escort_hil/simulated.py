@@ -27,6 +27,7 @@ T = TypeVar("T")
 
 _NETWORK_S = 0.001
 _HALF_OPEN_NOTICED_S = 4.0
+_PING_S, _LOSS_NOTICED_S = 0.1, 2.1  # As the real link times them: see docs/links.md.
 _DISPATCHER = "127.0.0.1:4499"
 _UPTIME_AT_BOOT_NS = 100 * SECOND
 _STOOD_IN_SECTIONS = ("fms", "ntrip", "http", "state", "recorder", "display")
@@ -46,8 +47,16 @@ def is_stood_in(section: str, key: str) -> bool:
 
 
 class Simulation:
-    def __init__(self, scenario: Scenario, status_period_s: float | None = None) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        status_period_s: float | None = None,
+        *,
+        reports_delivery: bool = False,
+    ) -> None:
+        """With `reports_delivery`, the FMS link says what became of updates, as a real one does."""
         self.now = 0.0
+        self.reports_delivery = reports_delivery
         self.status_period_s = status_period_s
         self._queue: list[tuple[float, int, Callable[[], None]]] = []
         self._order = itertools.count()
@@ -168,9 +177,10 @@ class SimulatedAgent:
             if getattr(self.config, link) and self._links.get(link) != up:
                 self._links[link] = up
                 detail = "" if up else ", ".join(f.kind for f in faults if active(now, f.kind))
-                self.handle(events.LinkChanged(self.now_ns, link, up, detail))
+                reports = link == "fms" and self._simulation.reports_delivery
+                self.handle(events.LinkChanged(self.now_ns, link, up, detail, reports))
                 if link == "fms" and up:
-                    self._post("fms", self.world.fms.connected(now))
+                    self._post("fms", self.world.greeting(now))
 
     def _boot(self) -> None:
         now = self._simulation.now
@@ -197,6 +207,8 @@ class SimulatedAgent:
         return self._links.get("fms", False) and not hung
 
     def _post(self, link: events.Link, outbox: Outbox) -> None:
+        if link == "fms":
+            self.world.trace.from_fms += outbox
         for at, data in outbox:
             self._simulation.call_at(at + _NETWORK_S, self._deliver, link, data)
 
@@ -218,11 +230,28 @@ class SimulatedAgent:
             case events.SendCan():
                 trace.bus_writes += 1
 
+    def _send_to_fms(self, send: events.Send, at: float) -> None:
+        if self._fms_passes():
+            self.world.trace.fms.append(Arrival(at, send.data))
+            self._post("fms", self.world.fms.received(at, send.data))
+        if not (self._simulation.reports_delivery and send.stream and send.timestamp):
+            return
+        outcome: events.Outcome = "unconfirmed" if self._links.get("fms") else "link_down"
+        outcome, wait_s = (
+            ("delivered", _PING_S) if self._fms_passes() else (outcome, _LOSS_NOTICED_S)
+        )
+        core, names = self.core, (send.stream, send.timestamp)
+
+        def report() -> None:
+            if self.core is core:
+                self.handle(events.Delivery(self.now_ns, "fms", *names, outcome))
+
+        self._simulation.call_at(at + wait_s, report)
+
     def _send(self, send: events.Send) -> None:
         at, world = self._simulation.now + _NETWORK_S, self.world
-        if send.link == "fms" and self._fms_passes():
-            world.trace.fms.append(Arrival(at, send.data))
-            self._post("fms", world.fms.received(at, send.data))
+        if send.link == "fms":
+            self._send_to_fms(send, at)
         elif send.link == "v2x":
             world.trace.radio.append(Arrival(at, send.data))
         elif send.link == "mpai":

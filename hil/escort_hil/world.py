@@ -18,6 +18,7 @@ from escort_hil.models.drive import Drive, random_legs
 from escort_hil.models.faults import Timeline
 from escort_hil.models.fms import ESCORT_ID, TERMS, Fms, Outbox
 from escort_hil.models.leap_list import leap_seconds_list
+from escort_hil.models.protocol import ACTIVATE, message
 from escort_hil.models.utc import Calendar
 from escort_hil.recorded import Recorded
 from escort_hil.scenario import Scenario, Tables
@@ -27,6 +28,13 @@ _FIRST_STATION_ID = 23983958
 STATION_FILE = "station-id"
 _STATUS_PERIOD_S = 0.25
 _MOST_STATUSES = 10_000  # They are kept in memory.
+_ESCORT_STEPS = steps.DriverStart | steps.DriverStop | steps.FmsActivate | steps.FmsDeactivate
+_TERM_KEYS = {
+    "Length": "length_m",
+    "Width": "width_m",
+    "OnRoadSpeedLimit": "on_road_speed_limit_mps",
+    "OpenAreaSpeedLimit": "open_area_speed_limit_mps",
+}
 
 
 class Arrival(NamedTuple):
@@ -37,6 +45,8 @@ class Arrival(NamedTuple):
 @dataclass
 class Trace:
     fms: list[Arrival] = field(default_factory=list)
+    from_fms: Outbox = field(default_factory=list)
+    """All that the FMS and its trucks said, also what did not reach the vehicle."""
     radio: list[Arrival] = field(default_factory=list)
     mpai: list[Arrival] = field(default_factory=list)
     statuses: list[tuple[float, Tables]] = field(default_factory=list)
@@ -130,6 +140,19 @@ class World:
     def ntp(self, request: bytes, at: float, server: int) -> bytes | None:
         return ntp.answer(request, at, server, self.vehicle.ntp, self.calendar, self.faults)
 
+    def greeting(self, at: float) -> Outbox:
+        """What the FMS sends on a new connection."""
+        outbox, escort_id = self.fms.connected(at), self.setting("escort", "id", None)
+        taken = (step for step in self.vehicle.steps if isinstance(step, _ESCORT_STEPS))
+        if not (self.vehicle.fms.announces and escort_id) or any(taken):
+            return outbox
+        escort = config_from({"escort": self.config["escort"]}).escort
+        terms = {name: getattr(escort, key) or TERMS[name] for name, key in _TERM_KEYS.items()}
+        request = {"EscorterId": self.equipment_id, "EscortId": escort_id, **terms}
+        trucks = [truck.equipment_id for truck in self.vehicle.fms.trucks]
+        data = message(self.calendar.label(at), trucks, ACTIVATE, request)
+        return [*outbox, (at, data), *self.fms.received(at, data)]
+
     def messages_for(self, step: steps.Step) -> tuple[Link, Outbox]:
         """For the steps that reach the agent as messages."""
         at, route = step.at, self.vehicle.route
@@ -164,10 +187,7 @@ class World:
             "vehicle": {"equipment_id": str(uuid.UUID(int=_FIRST_EQUIPMENT_ID.int + self.number))},
             "escort": {
                 "id": ESCORT_ID if standing_escort else None,
-                "length_m": TERMS["Length"],
-                "width_m": TERMS["Width"],
-                "on_road_speed_limit_mps": TERMS["OnRoadSpeedLimit"],
-                "open_area_speed_limit_mps": TERMS["OpenAreaSpeedLimit"],
+                **{key: TERMS[name] for name, key in _TERM_KEYS.items()},
             },
             "time": {},
             "v2x": {"station_id": self.station_id(0)},

@@ -27,7 +27,9 @@ def test_a_failure_is_exit_1_and_shows_in_every_report(tmp_path):
     assert (suite.get("tests"), suite.get("failures")) == ("2", "1")
     assert suite.find("testcase[@name='failing']/failure") is not None
     page = (tmp_path / "report.html").read_text()
-    assert page.count("<svg") == 16
+    assert page.count("<svg") == 21
+    assert page.count('class="zone"') == 3
+    assert re.search(r"Cost to production: 1 silence, [345]\.\d s in all", page)
     assert not re.search("<script|src=|href=|url\\(", page)
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeVar
 
 from escort_hil.judge import expectations
 from escort_hil.judge.accuracy import QUANTITIES, Error, errors_of
+from escort_hil.judge.containment import CONTAINED, Containment, contain
 from escort_hil.judge.fault_table import coast_s, why_withheld
 from escort_hil.judge.radio import Heard, cam_problems, read_cam
 from escort_hil.judge.update import Update, read_update
@@ -33,6 +34,7 @@ class Verdict:
     errors: list[dict[str, Error]]
     """For each update."""
     heard: list[Heard]
+    containment: Containment
 
     @property
     def problems(self) -> list[str]:
@@ -47,12 +49,14 @@ def judge(world: World, slack_s: float = 0) -> Verdict:
     errors = [errors_of(update, world) for update in updates]
     if "v2x" in world.config:
         malformed_cams += cam_problems(heard, updates, world)
+    containment = contain(world, slack_s)
     checks: dict[str, Iterable[str]] = {
         "updates conform": [*malformed, *_wrong_ids(updates, world, slack_s)],
         "timestamps increase": _out_of_order(updates),
         "timestamps are true and fresh": _wrong_times([*updates, *heard], world, slack_s),
         "errors fit the sigmas": _excessive(updates, errors, world),
         "silent when it must be": _not_withheld([*updates, *heard], world, slack_s),
+        CONTAINED: containment.problems,
         "CAMs agree": malformed_cams,
         "the agent behaves": _misconduct(world, bool(updates)),
     }
@@ -61,7 +65,7 @@ def judge(world: World, slack_s: float = 0) -> Verdict:
     for expectation in world.vehicle.expect:
         name = expectations.describe(expectation, world.scenario.seconds)
         results.append(Check(name, [*expectations.unmet(expectation, world, *arrivals, slack_s)]))
-    return Verdict(results, updates, errors, heard)
+    return Verdict(results, updates, errors, heard, containment)
 
 
 def _read(

@@ -165,7 +165,7 @@ class Station:
 
     async def _greet(self) -> None:
         await self._clock.running.wait()
-        self._post("fms", self.world.fms.connected(self._clock.now()))
+        self._post("fms", self.world.greeting(self._clock.now()))
 
     def _from_agent(self, data: bytes) -> None:
         self._record(self.world.trace.fms, data)
@@ -173,6 +173,8 @@ class Station:
             self._post("fms", self.world.fms.received(self._clock.now(), data))
 
     def _post(self, link: Link, outbox: Outbox) -> None:
+        if link == "fms":
+            self.world.trace.from_fms += outbox
         in_order = sorted(outbox, key=lambda timed: timed[0])
         self._spawn(self._clock.play(in_order, self._senders[link]))
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from escort_hil.judge.accuracy import QUANTITIES
 from escort_hil.judge.verdict import Check
-from escort_hil.report import plots
+from escort_hil.report import plots, zone
 from escort_hil.report.text import printable, tally
 from escort_hil.runner import Outcome, Result
 from escort_hil.scenario import Vehicle
@@ -17,7 +17,9 @@ _MOST_PLOTTED = 100
 """In a longer run, only the failures are plotted."""
 _KEY = (
     "Time runs across in seconds. Dots are updates as the FMS received them, the blue bands are "
-    "the reported 1 and 2 sigma or the interval's tolerance, and amber marks a fault."
+    "the reported 1 and 2 sigma or the interval's tolerance, and amber marks a fault. The trucks' "
+    "avoidance zone is violet, with the escort in blue and a plain dot for each escorted vehicle. "
+    "A bar under the zone's growth is green while the driver was shown green, and red in a breach."
 )
 
 
@@ -32,6 +34,8 @@ def page(outcomes: Sequence[Outcome], mode: str, when: str) -> str:
         _scenario(outcome, len(outcomes) <= _MOST_PLOTTED, is_open=index == 0)
         for index, outcome in enumerate(ordered)
     ]
+    results = [result for outcome in outcomes for result in outcome.results.values()]
+    silences = [each for result in results for each in result.verdict.containment.silences]
     return f"""<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
@@ -40,6 +44,7 @@ def page(outcomes: Sequence[Outcome], mode: str, when: str) -> str:
 <style>{style}</style>
 <h1>Escort bench: {tally(outcomes)}</h1>
 <p>Run {_text(mode)} on {when} by escort-hil {version("escort-agent")}. {_KEY}</p>
+<p>{zone.cost(silences)}</p>
 {"".join(sections)}
 </html>
 """
@@ -59,16 +64,20 @@ def _scenario(outcome: Outcome, plotted: bool, is_open: bool) -> str:
 
 
 def _vehicle(result: Result, vehicle: Vehicle, seconds: float) -> str:
-    verdict = result.verdict
+    verdict, containment = result.verdict, result.verdict.containment
     figures = [
         plots.track(verdict, result.true_track),
         plots.timeline(verdict, vehicle, seconds),
         plots.cadence(verdict, vehicle, seconds),
+        zone.growth(containment, vehicle, seconds),
+        *zone.pictures(containment),
         *(plots.errors(verdict, name, vehicle, seconds) for name in QUANTITIES),
     ]
+    notes = [containment.summary, zone.cost(containment.silences) if containment.reach else ""]
     log = "\n".join(_text(f"{at:6.2f}  {line}") for at, line in result.log)
     return (
         f'<ul class="checks">{"".join(map(_check, verdict.checks))}</ul>'
+        f"<p>{' '.join(notes)}</p>"
         f'<div class="plots">{"".join(figures)}</div>'
         f"<details><summary>The agent's log</summary><pre>{log}</pre></details>"
     )

@@ -28,7 +28,7 @@ def _ticks(low: float, high: float, most: int) -> list[float]:
     return [n * step for n in range(math.ceil(low / step), math.floor(high / step) + 1)]
 
 
-class _Plot:
+class Plot:
     def __init__(self, title: str, xs: Range, ys: Range, *, y_axis: bool = True) -> None:
         self._title, self._xs, self._ys = title, xs, ys
         self._parts: list[str] = []
@@ -61,6 +61,19 @@ class _Plot:
         corners = (xs[0], ys[0]), (xs[1], ys[0]), (xs[1], ys[1]), (xs[0], ys[1])
         self._parts.append(f'<polygon class="{style}" points="{self._path(corners)}"/>')
 
+    def area(self, parts: Iterable[tuple[Sequence[Point], float, bool]], style: str) -> None:
+        """One even shade over outlines, each with its padding and whether it is filled."""
+        scale = (_WIDTH - _LEFT - _RIGHT) / (self._xs[1] - self._xs[0])
+        shapes = (
+            f'<{"polygon" if filled else "polyline"} points="{self._path(points)}" '
+            f'stroke-width="{max(1, 2 * pad * scale):.1f}"/>'
+            for points, pad, filled in parts
+        )
+        self._parts.append(f'<g class="{style}">{"".join(shapes)}</g>')
+
+    def shows(self, point: Point) -> bool:
+        return self._xs[0] <= point[0] <= self._xs[1] and self._ys[0] <= point[1] <= self._ys[1]
+
     def dot(self, point: Point, style: str = "sent") -> None:
         x, y = self._place(point)
         self._parts.append(f'<circle class="{style}" cx="{x}" cy="{y}" r="2.4"/>')
@@ -91,16 +104,21 @@ def track(verdict: Verdict, true_track: Sequence[Point]) -> str:
     truth = [*map(east_north, true_track)]
     poses = (update.payload.pose for update in verdict.updates)
     sent = [east_north((pose.latitude, pose.longitude)) for pose in poses]
-    easts, norths = zip(*truth, *sent, strict=True)
-    shape = (_WIDTH - _LEFT - _RIGHT) / (_HEIGHT - _TOP - _BOTTOM)
-    half_m = 0.55 * max(max(norths) - min(norths), (max(easts) - min(easts)) / shape, 2)
-    east_m, north_m = (min(easts) + max(easts)) / 2, (min(norths) + max(norths)) / 2
-    xs = east_m - half_m * shape, east_m + half_m * shape
-    plot = _Plot("Track, m east and north", xs, (north_m - half_m, north_m + half_m))
+    plot = to_scale("Track, m east and north", [*truth, *sent])
     plot.line(truth, "truth")
     for point in sent:
         plot.dot(point)
     return str(plot)
+
+
+def to_scale(title: str, points: Sequence[Point]) -> Plot:
+    """An empty map that has room for these points."""
+    easts, norths = zip(*points, strict=True)
+    shape = (_WIDTH - _LEFT - _RIGHT) / (_HEIGHT - _TOP - _BOTTOM)
+    half_m = 0.55 * max(max(norths) - min(norths), (max(easts) - min(easts)) / shape, 2)
+    east_m, north_m = (min(easts) + max(easts)) / 2, (min(norths) + max(norths)) / 2
+    xs = east_m - half_m * shape, east_m + half_m * shape
+    return Plot(title, xs, (north_m - half_m, north_m + half_m))
 
 
 def errors(verdict: Verdict, name: str, vehicle: Vehicle, seconds: float) -> str:
@@ -110,7 +128,7 @@ def errors(verdict: Verdict, name: str, vehicle: Vehicle, seconds: float) -> str
     if not series:
         return ""
     most = 1.1 * max(max(abs(error.size), 2 * (error.sigma or 0), 0.001) for _, error in series)
-    plot = _Plot(f"{name.title()} error, {QUANTITIES[name].unit}", (0, seconds), (-most, most))
+    plot = Plot(f"{name.title()} error, {QUANTITIES[name].unit}", (0, seconds), (-most, most))
     plot.shade(vehicle.faults)
     for at, error in series:
         for half in (error.sigma, 2 * error.sigma) if error.sigma else ():
@@ -121,7 +139,7 @@ def errors(verdict: Verdict, name: str, vehicle: Vehicle, seconds: float) -> str
 
 
 def cadence(verdict: Verdict, vehicle: Vehicle, seconds: float) -> str:
-    plot = _Plot("Interval between updates, s", (0, seconds), (0.5, _LONGEST_INTERVAL_SHOWN_S))
+    plot = Plot("Interval between updates, s", (0, seconds), (0.5, _LONGEST_INTERVAL_SHOWN_S))
     plot.shade(vehicle.faults)
     plot.box((0, seconds), (1 - TOLERANCE_S, 1 + TOLERANCE_S), "sigma")
     for at, interval_s in intervals(verdict):
@@ -133,7 +151,7 @@ def cadence(verdict: Verdict, vehicle: Vehicle, seconds: float) -> str:
 
 def timeline(verdict: Verdict, vehicle: Vehicle, seconds: float) -> str:
     rows = max(len(vehicle.faults) + len(vehicle.steps), 3) + 2
-    plot = _Plot("Faults, steps and arrivals", (0, seconds), (rows, 0), y_axis=False)
+    plot = Plot("Faults, steps and arrivals", (0, seconds), (rows, 0), y_axis=False)
     arrivals = {
         "FMS": [update.arrived for update in verdict.updates],
         "radio": [cam.arrived for cam in verdict.heard],

@@ -25,6 +25,9 @@ def show(outcome: Outcome) -> None:
     line = fitted(f"{outcome.name:24} {detail}", WIDTH - len("PASS  "))
     click.echo(f"{click.style(word, fg=colour, bold=True)}  {line}")
     show_problems(outcome)
+    for result in outcome.results.values():
+        if warning := result.verdict.containment.warning:
+            click.echo(_BULLETS.fill(f"Warning: {warning}"))
 
 
 def show_problems(outcome: Outcome) -> None:

@@ -3,6 +3,7 @@
 import random
 from typing import Literal
 
+from escort_hil.models.convoy import ConvoySpec
 from escort_hil.models.drive import Route, random_legs
 from escort_hil.models.faults import KINDS, Fault
 from escort_hil.models.ntp import NtpSpec
@@ -69,7 +70,12 @@ def random_scenario(seed: int) -> Scenario:
         ),
         wheels=wheels,
         ntp=ntp,
-        agent={"fusion": {"coast_seconds": rng.choice((0, 0, 3))}},
+        convoy=ConvoySpec(ground="road" if seed % 2 else "open_area"),
+        agent={
+            "fusion": {"coast_seconds": rng.choice((0, 0, 3))},
+            # A random drive reaches 14 m/s, and the agent has no map to tell it the ground.
+            "escort": {"open_area_speed_limit_mps": 16},
+        },
         faults=tuple(faults),
         expect=(behaves,) if "ntp_kiss" in kinds else (behaves, recovery),
     )

@@ -155,3 +155,46 @@ def test_a_server_keeps_its_address_while_its_name_cannot_be_looked_up(monkeypat
         server.bind(("127.0.0.1", 0))
         server.setblocking(False)
         asyncio.run(scenario(server))
+
+
+def in_batches(at):
+    return math.ceil(at + 0.05) - at
+
+
+@pytest.mark.parametrize("rate_hz", [2, 5, 20])
+@pytest.mark.parametrize("right_for_s", [0, 5, 5.5])
+def test_the_oldest_epoch_of_a_batch_does_not_hide_a_receiver_a_second_ahead(rate_hz, right_for_s):
+    rig = Rig(rate_hz=rate_hz).drive(right_for_s, latency_s=in_batches)
+    rig.label = lambda instant: nmea.spell(instant + SECOND)
+    assert rig.drive(6, latency_s=in_batches).status.reason is Reason.TIME_MISMATCH
+    rig.label = nmea.spell
+    rig.drive(7, latency_s=in_batches).assert_truthful()
+    assert rig.sent_between(right_for_s + 10, right_for_s + 13) == 3
+
+
+def test_a_lopsided_round_trip_keeps_a_receiver_that_its_later_epochs_prove_right():
+    rig = far_away(Rig(), 0.35, 0.1).drive(20, latency_s=lambda at: 0.05 + 0.45 * (at % 2))
+    rig.assert_truthful()
+    assert rig.sent_between(5, 20) == 15
+
+
+@pytest.mark.parametrize(("wrong_s", "sent"), [(0, 5), (1, 0)])
+def test_and_one_that_was_found_right_before_unless_it_has_jumped(wrong_s, sent):
+    rig = far_away(Rig(), 0.35, 0.1).drive(5, latency_s=0.2).drive(5).wait(3)
+    rig.label = lambda instant: nmea.spell(instant + wrong_s * SECOND)
+    assert rig.drive(8).sent_between(16, 21) == sent
+
+
+@pytest.mark.parametrize(("gained_s", "sent"), [(0.2, 10), (0.45, 0), (1, 0)])
+def test_holdover_allows_for_drift_while_there_was_no_fix(gained_s, sent):
+    rig = Rig().drive(5)
+    rig.ntp = lambda server: None
+    rig.now_ns += 1800 * SECOND
+    rig.label = lambda instant: nmea.spell(instant + SECOND)
+    assert rig.drive(15, latency_s=1.05 - gained_s).sent_between(1810, 1820) == sent
+
+
+def test_a_backlog_that_grows_while_epochs_are_missing_is_still_a_backlog():
+    rig = Rig(time=GNSS_ONLY)
+    rig.drive(55, lambda at, lines: [] if 25 < at < 35 else lines, lambda at: 0.05 + 0.05 * at)
+    assert (rig.status.reason, rig.sent_between(16, 55)) == (Reason.BACKLOG, 0)

@@ -11,12 +11,12 @@ from escort_agent.config.sources import TimeConfig
 from escort_agent.gnss.epoch import Epoch
 from escort_agent.model.context import Context
 from escort_agent.model.leaps import Day, LeapTable, day_of
-from escort_agent.model.moments import Instant, Monotonic, offset_between, to_instant
+from escort_agent.model.moments import LONG_AGO, Instant, Monotonic, offset_between, to_instant
 from escort_agent.model.reasons import Reason
 from escort_agent.model.units import DAY, MILLISECOND, SECOND, ns
 from escort_agent.timescale.clock import Clock
 from escort_agent.timescale.labels import honour_leap, nearest_day, unroll
-from escort_agent.timescale.latency import Latency
+from escort_agent.timescale.latency import WINDOW_NS, Latency
 from escort_agent.timescale.ntp import Sample
 from escort_agent.timescale.sequence import STEADY_NS, Sequence
 
@@ -41,6 +41,11 @@ class Arrivals(Struct):
     accepted_ns: Monotonic | None = None
     correction_s: int = 0
     """What the last accepted label was short by, because of a leap second."""
+    overdue_ns: Monotonic = LONG_AGO
+    """When an epoch last came too late to be checked."""
+    is_proven: bool = False
+    """The labels have run on evenly from one that was accepted."""
+    in_backlog: bool = False
     streak: Streak | None = None
     sequence: Sequence = field(default_factory=Sequence)
     latency: Latency = field(default_factory=Latency)
@@ -50,6 +55,7 @@ class Arrivals(Struct):
         if epoch.of_day_ns is None:
             return Reason.TIME_JUMP
         self.sequence.add(epoch.of_day_ns, epoch.at_ns)
+        self.is_proven &= self.sequence.runs_on
         if clock.offset_ns is None and self.config.policy == "ntp":
             return Reason.TIME_UNVERIFIED
         time = self._fit(epoch, clock.offset_ns, clock.sample, clock, context)
@@ -59,9 +65,13 @@ class Arrivals(Struct):
                 clock.adopt(rival, context)
                 break
         if time is None and self._is_only_late(epoch, context):
+            self.overdue_ns = epoch.at_ns
+            return None
+        if time is not None and self._may_be_late_and_ahead(epoch):
             return None
         clock.in_doubt = time is None or clock.sample is None
         if time is None:
+            self.is_proven = False
             return self._refuse(epoch, clock, context)
         if not clock.announcement.allows(time, epoch.of_day_ns, self.correction_s, context):
             clock.in_doubt = True
@@ -80,12 +90,21 @@ class Arrivals(Struct):
             return Reason.TIME_JUMP
         clock.on_epoch(offset_ns, self.latency.add(offset_ns, epoch.at_ns), epoch.at_ns)
         context.jitter_ns = self.latency.jitter_ns()
-        self.accepted_ns, self.streak, self.sequence.stepped_back = epoch.at_ns, None, False
+        return self._believe(time, epoch)
+
+    def _believe(self, time: Instant, epoch: Epoch) -> Instant:
+        self.accepted_ns, self.streak, self.is_proven = epoch.at_ns, None, True
+        self.sequence.stepped_back = self.in_backlog = False
         return time
+
+    def _may_be_late_and_ahead(self, epoch: Epoch) -> bool:
+        """A second of delay would hide a second of error, until the rest of the batch is in."""
+        just_skipped = epoch.at_ns - self.sequence.skipped_ns < STEADY_NS
+        return just_skipped and epoch.at_ns - self.overdue_ns < WINDOW_NS
 
     def _is_only_late(self, epoch: Epoch, context: Context) -> bool:
         return (
-            self.sequence.runs_on
+            self.is_proven
             and context.state is not None
             and self.accepted_ns is not None
             and epoch.at_ns - self.accepted_ns < _LONGEST_BATCH_NS
@@ -124,7 +143,14 @@ class Arrivals(Struct):
                 return None
         label = context.leaps.instant(day, of_day_ns)
         earliest_ns, latest_ns = self._window_ns(sample)
-        for correction_s in self._corrections(day, of_day_ns, epoch.at_ns, context.leaps):
+        corrections = self._corrections(day, of_day_ns, epoch.at_ns, context.leaps)
+        if sample:
+            soonest_ns = -max(sample.error_ns, _LEAST_ERROR_NS) - clock.drift_ns(epoch.at_ns)
+            if not any(corrections) and self._is_continuous(label, epoch, clock):
+                earliest_ns = soonest_ns
+            # One epoch that came before its time shows that the later ones are ahead too.
+            earliest_ns = max(earliest_ns, soonest_ns + self.sequence.waited_ns)
+        for correction_s in corrections:
             time = label + correction_s * SECOND
             if earliest_ns < arrival - time < latest_ns:
                 if of_day_ns >= DAY and not self._has_second_60(day, clock, context):
@@ -132,6 +158,13 @@ class Arrivals(Struct):
                 self.correction_s = correction_s
                 return time
         return None
+
+    def _is_continuous(self, label: Instant, epoch: Epoch, clock: Clock) -> bool:
+        """Whether the receiver cannot have gained a second since it was last found right."""
+        usual_ns = clock.gnss_offset_ns
+        if usual_ns is None or self.latency.jitter_ns() > STEADY_NS:
+            return self.is_proven
+        return self.is_proven or abs(offset_between(label, epoch.at_ns) - usual_ns) <= STEADY_NS
 
     def _corrections(
         self, day: Day, of_day_ns: int, at_ns: Monotonic, leaps: LeapTable
@@ -178,8 +211,9 @@ class Arrivals(Struct):
         time = context.leaps.instant(day, epoch.of_day_ns)
         offset_ns = offset_between(time, epoch.at_ns)
         behind_ns = 0 if clock.offset_ns is None else clock.offset_ns - offset_ns
-        if 0 < behind_ns < DAY // 2 and not self.sequence.stepped_back:
-            self.streak = None
+        # A backlog also grows while epochs are missing, and that looks like a step.
+        if 0 < behind_ns < DAY // 2 and (self.in_backlog or not self.sequence.stepped_back):
+            self.streak, self.in_backlog = None, True
             return Reason.BACKLOG
         needed_ns = _FIRST_GNSS_TIME_NS if first else _NEW_GNSS_TIME_NS
         # Only a second date confirms the first.
@@ -188,5 +222,4 @@ class Arrivals(Struct):
         assert self.streak is not None
         clock.set_by_gnss(self.streak.offset_ns)
         self.latency = Latency()
-        self.accepted_ns, self.streak, self.sequence.stepped_back = epoch.at_ns, None, False
-        return time
+        return self._believe(time, epoch)

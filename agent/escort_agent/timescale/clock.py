@@ -12,6 +12,7 @@ from escort_agent.timescale.announcement import Announcement
 from escort_agent.timescale.latency import WINDOW_NS
 from escort_agent.timescale.ntp import NtpPool, Sample
 from escort_agent.timescale.ntp_packet import Verdict
+from escort_agent.timescale.sequence import STEADY_NS
 
 _DRIFT = 50e-6  # an ordinary crystal, across a vehicle's range of temperature
 _POLLS_UNTIL_LOST = 3
@@ -34,6 +35,8 @@ class Clock(Struct):
     announcement: Announcement = field(default_factory=Announcement)
     gnss_offset_ns: int | None = None
     """The time of the least late epochs minus their arrival."""
+    epoch_ns: Monotonic = LONG_AGO
+    """When the last accepted epoch arrived."""
     in_doubt: bool = True
     """Time is unverified or disputed, so the servers are polled sooner."""
 
@@ -41,6 +44,13 @@ class Clock(Struct):
         if self.sample is None:
             return "none" if self.offset_ns is None else "gnss"
         return "ntp" if now_ns < self.fresh_until_ns else "holdover"
+
+    def drift_ns(self, now_ns: Monotonic) -> int:
+        """How far the crystal may have strayed in holdover, with no fix to follow either."""
+        if self.source(now_ns) != "holdover":
+            return 0
+        alone_ns = now_ns - max(self.sample_ns, self.epoch_ns)
+        return min(round(_HOLDOVER_SLEW * alone_ns), STEADY_NS)
 
     def wake_ns(self) -> Monotonic | None:
         return self.pool.wake_ns(self.in_doubt)
@@ -80,9 +90,13 @@ class Clock(Struct):
     def on_epoch(self, offset_ns: int, least_late_ns: int | None, at_ns: Monotonic) -> None:
         """An accepted epoch's time minus its arrival, and at a window's end the greatest such."""
         assert self.offset_ns is not None
+        drift_ns, self.epoch_ns = self.drift_ns(at_ns), at_ns
         if self.gnss_offset_ns is None:
             self.gnss_offset_ns = offset_ns
         elif offset_ns > self.gnss_offset_ns + _NEW_LATENCY_NS:
+            lost_ns = min(offset_ns - self.gnss_offset_ns, drift_ns)
+            self.offset_ns += lost_ns
+            self.gnss_offset_ns += lost_ns
             self._change_latency(offset_ns - self.gnss_offset_ns)
         elif least_late_ns is not None:
             step_ns = least_late_ns - self.gnss_offset_ns

@@ -98,7 +98,7 @@ def test_nor_does_one_stray_copy_that_happens_to_follow_a_request():
 def test_an_answer_that_was_held_up_is_as_old_as_its_stamp():
     rig = green()
     rig.wait(30)
-    rig.receive(fms.answer([A, B], at_s=10))
+    rig.receive(fms.answer([A, B], at_s=9.9))
     rig.wait(5.5)
     assert rig.cause == "protected"
     rig.wait(0.5)
@@ -146,14 +146,14 @@ def test_an_unstamped_activated_outdates_a_rejection_only_in_answer_to_a_request
 def test_the_fms_cannot_outvote_a_truck_that_keeps_rejecting(order):
     rig, answers = green(), [fms.answer(A, "Rejected"), fms.answer(EQUIPMENT_ID)][::order]
     rig.receive(fms.answer(A, "Rejected"))
-    serve(rig, 12, *answers)
     assert set(serve(rig, 60, *answers)) == {"rejected"}
     assert serve(rig, 30, fms.answer(EQUIPMENT_ID))[-1] == "protected"
 
 
 @pytest.mark.parametrize(("word", "cause"), [("Pending", "fms_pending"), ("Rejected", "rejected")])
-def test_a_refusal_for_the_fleet_takes_green_away_while_it_is_repeated(word, cause):
-    rig, answers = green(), [fms.answer(EQUIPMENT_ID, word), fms.answer([A, B])]
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_refusal_for_the_fleet_takes_green_away_while_it_is_repeated(word, cause, order):
+    rig, answers = green(), [fms.answer(EQUIPMENT_ID, word), fms.answer([A, B])][::order]
     rig.receive(*answers)
     assert set(serve(rig, 60, *answers)) == {cause}
     assert serve(rig, 36, fms.answer([A, B]))[-1] == "protected"
@@ -369,3 +369,50 @@ def test_a_wild_stamp_is_saved_and_bars_nothing_for_good(stamp):
     assert rig.cause == "rejected"
     rig.restart()
     assert serve(rig, 14, fms.answer([A, B]))[-1] == "protected"
+
+
+@pytest.mark.parametrize(("growth", "longest_s"), [(1, 40), (0.08, 40), (1, 15)])
+def test_answers_from_a_queue_are_as_old_as_the_queue_is_long(growth, longest_s):
+    rig = green()
+
+    def queued():
+        return fms.answer([A, B], at_s=max(now_s(rig) * (1.001 - growth), now_s(rig) - longest_s))
+
+    serve(rig, round(longest_s / growth), queued)
+    expected = "protected" if longest_s < 25 else "confirmation_expired"
+    assert set(serve(rig, 60, queued)) == {expected}
+    assert serve(rig, 3, fms.answer([A, B]))[-1] == "protected"
+
+
+@pytest.mark.parametrize(("before_s", "after_s", "bad_news"), [(60, 0, False), (0, -60, True)])
+def test_a_clock_that_was_set_back_during_a_silence_bars_nothing(before_s, after_s, bad_news):
+    rig = green()
+    rig.receive(fms.answer(A, at_s=before_s), *[fms.out_of_sync(A)] * bad_news)
+    rig.wait(100)
+    rig.sent()
+    answers = lambda: fms.answer(A, at_s=now_s(rig) + after_s), fms.answer(B)
+    assert serve(rig, 14, *answers)[-1] == "protected"
+
+
+def test_a_first_answer_that_is_old_and_unasked_is_asked_for_again():
+    rig = Rig()
+    rig.receive(fms.fleet(A), fms.activate(), fms.answer(A, at_s=-600))
+    assert rig.cause == "trucks_pending"
+    causes = serve(rig, 60, lambda: fms.answer(A, at_s=now_s(rig) - 600))
+    assert set(causes) == {"protected"}
+
+
+def test_stored_answers_go_on_working_after_a_synchronisation():
+    rig, stored = green(), fms.answer([A, B], at_s=0)
+    rig.wait(3)
+    rig.receive(fms.out_of_sync(A), fms.sync(A, ESCORT_ID), fms.synced(A))
+    assert set(serve(rig, 60, stored)) == {"protected"}
+
+
+@pytest.mark.parametrize("word", ["Pending", "Rejected"])
+def test_a_last_word_from_a_truck_that_has_left_the_fleet_lapses(word):
+    rig = green()
+    rig.receive(fms.fleet(A), fms.answer(B, word))
+    assert "protected" not in serve(rig, 40, fms.answer(A), fms.answer(B, word))
+    causes = serve(rig, 36, fms.answer(A))
+    assert (causes[30] == "protected", causes[-1]) == (False, "protected")

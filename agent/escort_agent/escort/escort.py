@@ -138,7 +138,7 @@ class Escort(Struct, kw_only=True):
                 self.heard = False
         # A truck that is in no list, and has fallen silent, must not be waited for for ever.
         for key, truck in list(self.trucks.items()):
-            if self._knows_every_truck() and not truck.named and truck.answer == "Unconfirmed":
+            if self._knows_every_truck() and not truck.named and truck.answer != "Activated":
                 truck.heard_ns = truck.heard_ns or now_ns
                 if now_ns - truck.heard_ns >= lifetime_ns:
                     del self.trucks[key]
@@ -217,7 +217,7 @@ class Escort(Struct, kw_only=True):
 
     def _activate(self, truck: Truck, arrival: Arrival, follows: bool) -> None:
         arrival = arrival._replace(asked_ns=self.asked_ns, can_ask=self.terms is not None)
-        is_copy = arrival.stamp is not None and arrival.stamp == truck.good_at
+        is_copy = truck.repeats(arrival.stamp)
         if not truck.activate(arrival, follows):
             self.unsure |= truck.answer != "Activated"
         elif truck is self.fleet:

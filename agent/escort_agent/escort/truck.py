@@ -21,6 +21,10 @@ ANSWER_WITHIN_NS = 5 * SECOND
 # Old stamps that keep pace with our clock for this long come from a clock that was set back. It
 # is short enough for a confirmation to outlast it.
 SET_BACK_NS, SET_BACK_ANSWERS = 10 * SECOND, 4
+# A refusal outweighs another's Activated until its sender has had a new request to repeat it to.
+STANDS_NS = 3 * SECOND
+# A clock loses at most 1 part in this, which is twice NTP's fastest slew. Any more is a delay.
+_DRIFT_DIVISOR = 1000
 
 REFUSALS = ("Pending", "Rejected")
 
@@ -41,6 +45,10 @@ class Arrival(NamedTuple):
     def lead_ns(self) -> int | None:
         """How far the sender's clock seems to be ahead. Any delay on the way makes it less."""
         return None if self.stamp is None or self.time is None else self.stamp - self.time
+
+    @property
+    def follows_request(self) -> bool:
+        return self.asked_ns is not None and self.now_ns - self.asked_ns <= ANSWER_WITHIN_NS
 
 
 class Pace(Struct, array_like=True):
@@ -71,8 +79,10 @@ class Truck(Struct, kw_only=True, omit_defaults=True):
     said_at: Instant | None = None
     """Its latest stamp."""
     lead_ns: int | None = None
-    """How far its clock is ahead of ours."""
+    """How far its clock is ahead of ours, by the promptest Activated."""
     good_at: Instant | None = None
+    stored_at: Instant | None = None
+    """Of its last Activated outside a synchronisation, which an FMS may keep and send again."""
     bad_at: Instant | None = None
     bad_ns: Monotonic = LONG_AGO
     barred: bool = False
@@ -91,10 +101,10 @@ class Truck(Struct, kw_only=True, omit_defaults=True):
         if not self._is_overtaken_copy(answer, stamp):
             self.barred, self.copied_ns, self.bad_at = True, None, stamp
         if stamp is not None and (self.said_at is None or stamp > self.said_at):
-            self.said_at, self.lead_ns = stamp, arrival.lead_ns
+            self.said_at = stamp
         if answer in REFUSALS:
             insists = self.stands_ns is not None and now_ns - self.bad_ns >= JITTER_NS
-            stands_ns = now_ns + (arrival.lifetime_ns if insists else JITTER_NS)
+            stands_ns = now_ns + (arrival.lifetime_ns if insists else STANDS_NS)
             self.stands_ns = max(stands_ns, self.stands_ns or LONG_AGO)
         self.answer, self.bad_ns, self.heard_ns = answer, now_ns, now_ns
         self.reason = reason[:MAX_TEXT] if reason and answer == "Rejected" else None
@@ -104,6 +114,8 @@ class Truck(Struct, kw_only=True, omit_defaults=True):
         """Whether its own Activated counts. One that `follows` the bad news wins a tie with it."""
         self.may_hold, self.heard_ns = True, arrival.now_ns
         true_ns = self._date(arrival, follows or self.answer == "Pending")
+        if not follows and arrival.stamp == self.good_at:
+            self.stored_at = arrival.stamp
         if true_ns is None or arrival.now_ns - true_ns >= arrival.lifetime_ns:
             return False
         self.stands_ns = None
@@ -122,6 +134,10 @@ class Truck(Struct, kw_only=True, omit_defaults=True):
                 return False
         self._confirm(fleet.confirmed_ns)
         return True
+
+    def repeats(self, stamp: Instant | None) -> bool:
+        """Whether an Activated with this stamp is a copy of one that it has given before."""
+        return stamp is not None and stamp in (self.good_at, self.stored_at)
 
     def void(self, expired: bool = False) -> None:
         """Its confirmation can no longer be relied on. What it has refused stays refused."""
@@ -146,7 +162,7 @@ class Truck(Struct, kw_only=True, omit_defaults=True):
         )
         if with_stamps or self.barred:
             truck.said_at, truck.lead_ns = self.said_at, self.lead_ns
-            truck.good_at, truck.bad_at = self.good_at, self.bad_at
+            truck.good_at, truck.bad_at, truck.stored_at = self.good_at, self.bad_at, self.stored_at
         return truck
 
     def _confirm(self, true_ns: Monotonic) -> None:
@@ -165,27 +181,42 @@ class Truck(Struct, kw_only=True, omit_defaults=True):
             asked_since = arrival.asked_ns is not None and arrival.asked_ns >= self.bad_ns
             in_order = asked_since or wins_tie or not self.barred or not arrival.can_ask
             return now_ns if in_order else None
-        if stamp == self.good_at:
+        if self.repeats(stamp):
             return None if self.barred else self._date_copy(arrival)
         newer = self.said_at is None or stamp > self.said_at or (stamp == self.said_at and wins_tie)
         # One that was held up on its way is as old as its stamp shows.
-        late_ns = 0
-        if lead_ns is not None and self.lead_ns is not None and arrival.can_ask:
-            late_ns = max(self.lead_ns - lead_ns - JITTER_NS, 0)
-        if (newer and not late_ns) or self._clock_was_set_back(stamp, now_ns):
-            late_ns, self.pace = 0, None
+        late_ns, usual_ns = 0, self._usual_lead_ns(stamp, arrival)
+        if lead_ns is not None and usual_ns is not None:
+            late_ns = max(usual_ns - lead_ns - JITTER_NS, 0)
+        # A queue makes answers late, but never turns their stamps back or brings a clock right.
+        corrected = lead_ns is not None and usual_ns is not None and abs(lead_ns) < abs(usual_ns)
+        if newer and not late_ns:
+            self.pace = None
+        elif self._clock_was_set_back(
+            stamp, now_ns, plausible=corrected or self.barred or not newer
+        ):
+            late_ns, usual_ns, self.pace = 0, None, None
         elif not newer:
             return None
         self.said_at, self.good_at, self.echoes, self.copied_ns = stamp, stamp, False, None
-        self.lead_ns = None if lead_ns is None else lead_ns + late_ns
+        if lead_ns is not None and not (late_ns and self.lead_ns is None):
+            self.lead_ns = lead_ns if usual_ns is None else max(lead_ns, usual_ns)
         return now_ns - late_ns
+
+    def _usual_lead_ns(self, stamp: Instant, arrival: Arrival) -> int | None:
+        """What a prompt message would show. None if this one has to be taken for prompt."""
+        if not arrival.can_ask:
+            return None
+        if self.lead_ns is None or self.good_at is None:
+            return None if arrival.follows_request else 0  # Its clock is right until shown wrong.
+        return self.lead_ns - max(stamp - self.good_at, 0) // _DRIFT_DIVISOR
 
     def _date_copy(self, arrival: Arrival) -> Monotonic | None:
         """An FMS may answer a repeated request with the truck's stored answer, stamp and all."""
         asked_ns, now_ns = arrival.asked_ns, arrival.now_ns
         if not arrival.can_ask:
             return now_ns
-        if asked_ns is None or now_ns - asked_ns > ANSWER_WITHIN_NS:
+        if not arrival.follows_request:
             needless = self.answer == "Activated" or self.expired
             self.echoes |= needless and now_ns - self.confirmed_ns > ANSWER_WITHIN_NS
             return None
@@ -194,10 +225,10 @@ class Truck(Struct, kw_only=True, omit_defaults=True):
             return None
         return None if self.echoes else asked_ns
 
-    def _clock_was_set_back(self, stamp: Instant, now_ns: Monotonic) -> bool:
+    def _clock_was_set_back(self, stamp: Instant, now_ns: Monotonic, plausible: bool) -> bool:
         pace = self.pace
         if pace is None or abs((stamp - pace.stamp) - (now_ns - pace.at_ns)) > 2 * JITTER_NS:
-            self.pace = Pace(stamp, now_ns)
+            self.pace = Pace(stamp, now_ns) if plausible else None
             return False
         pace.answers += 1
         return pace.answers >= SET_BACK_ANSWERS and now_ns - pace.at_ns >= SET_BACK_NS

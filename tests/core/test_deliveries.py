@@ -115,3 +115,16 @@ def test_what_is_pending_survives_a_snapshot():
     rig = ReportingRig(lambda n: ("delivered", 1.5)).drive(5)
     rig.core = Core.resume(rig.core.snapshot())
     assert rig.wait(1).status.updates_sent == 4
+
+
+@pytest.mark.parametrize(("late_s", "takes_s"), [(0.45, 1.7), (0.55, 0.11), (0.7, 0.8)])
+def test_a_receiver_with_an_uneven_latency_makes_nothing_flicker(late_s, takes_s):
+    def latency_s(at):
+        return 0.05 + late_s * (at % 2)
+
+    rig = ReportingRig(lambda n: ("delivered", takes_s)).drive(8, latency_s=latency_s)
+    before, seen, handle = rig.status.withheld_s, [], rig.handle
+    rig.handle = lambda event: (handle(event), seen.append(rig.core.status().delivering))
+    assert rig.drive(10, latency_s=latency_s).status.withheld_s == before
+    assert all(seen)
+    assert not rig.wait(2).status.delivering

@@ -14,10 +14,12 @@ from escort_agent.model.events import Delivery, Event, LinkChanged
 from escort_agent.model.moments import LONG_AGO, Monotonic
 from escort_agent.model.reasons import Reason
 from escort_agent.model.status import Status
-from escort_agent.model.units import SECOND
+from escort_agent.model.units import MILLISECOND, SECOND
 from escort_agent.model.vehicle_state import VehicleState
 
 _PATIENCE_NS = 3 * SECOND // 2  # Halfway from the next update to the one after it.
+# A receiver whose latency varies is given as much more, but never a whole second's silence.
+_MOST_JITTER_NS = 450 * MILLISECOND
 _TRACK_STEP_M = 2.0
 _TRACK_POINTS = 600
 
@@ -28,6 +30,8 @@ class Ledger(Struct):
     sent: int = 0
     sent_ns: Monotonic | None = None
     """When the last update was handed to the link."""
+    jitter_ns: int = 0
+    """How much the receiver may delay the next update."""
     interval_ns: int | None = None
     sample_age_ns: int | None = None
     withheld_s: dict[Reason, int] = {}
@@ -64,7 +68,8 @@ class Ledger(Struct):
         now_ns = context.now_ns
         self.interval_ns = None if self.sent_ns is None else now_ns - self.sent_ns
         self.sent_ns, self.sample_age_ns = now_ns, context.time - state.time
-        self.wake_ns = now_ns + _PATIENCE_NS
+        self.jitter_ns = min(context.jitter_ns, _MOST_JITTER_NS)
+        self.wake_ns = now_ns + _PATIENCE_NS + self.jitter_ns
         if self.deliveries:
             for reason in self.deliveries.give_up(now_ns):
                 self._count_withheld(reason, 1, context)
@@ -86,7 +91,8 @@ class Ledger(Struct):
             del self.track[:-_TRACK_POINTS]
 
     def report(self, status: Status) -> None:
-        flowing = self.deliveries is None or self.deliveries.are_flowing(status.handled_ns)
+        as_of_ns = status.handled_ns - self.jitter_ns
+        flowing = self.deliveries is None or self.deliveries.are_flowing(as_of_ns)
         status.delivering = flowing and self.logged is None and status.reason is None
         status.updates_sent = self.sent
         status.withheld_s = dict(self.withheld_s)
@@ -97,7 +103,7 @@ class Ledger(Struct):
     def _count_sent(self, context: Context) -> None:
         self.sent += 1
         # A late acknowledgement does not end a silence that began after its update.
-        is_silent = self.sent_ns is None or self.wake_ns - self.sent_ns > _PATIENCE_NS
+        is_silent = self.sent_ns is None or self.wake_ns - self.sent_ns > 2 * SECOND
         if self.logged is not None and self.trouble is None and not is_silent:
             self.logged = None
             context.note("info", "updates", "sending updates")

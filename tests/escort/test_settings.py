@@ -49,7 +49,8 @@ def test_a_confirmation_must_outlast_the_time_to_the_next_request():
 
 
 @pytest.mark.parametrize(
-    ("written", "warned"), [(40, True), (17, True), (16.5, False), ("40km/h", False), ("80km/h", 0)]
+    ("written", "warned"),
+    [(40, True), (17, True), ("20", True), (16.5, False), ("72km/h", False), ("20m/s", False)],
 )
 def test_a_limit_that_looks_like_kmh_is_warned_of(written, warned, tmp_path):
     assert ("CHECK THE SPEED" in " ".join(Rig(escort={LIMIT: written}).wait(1).notes)) == warned

@@ -77,9 +77,8 @@ def start(config: Config, wait_s: float | None, **options: Any) -> None:
     What is left out comes from [escort] in the configuration. Do not move off until the escort
     is protected.
     """
-    for key in SPEED_KEYS:
-        if options[key] is None:
-            _warn(kmh_warning(f"escort.{key}", getattr(config.escort, key)))
+    for warning in config.escort.warnings(key for key in SPEED_KEYS if options[key] is None):
+        _warn(warning)
     terms = {key: value or getattr(config.escort, key) for key, value in options.items()}
     _run(config, control.Start(**terms), wait_s, _is_protected)
 

@@ -1,8 +1,9 @@
 """The [escort] section."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from functools import cached_property
 from typing import Annotated, Any, TypeAlias
 
 from escort_agent.config.keys import Section, key, uuid_key
@@ -33,7 +34,7 @@ UNITS |= dict.fromkeys(SPEED_KEYS, _SPEEDS)
 _FASTEST_LIKELY_MPS = 60 * KMH_MPS
 
 
-class EscortConfig(Section, frozen=True):
+class EscortConfig(Section, frozen=True, dict=True):
     id: Annotated[str, uuid_key("the UUID of an escort to stream for at all times")] | None = None
     length_m: Length | None = None
     width_m: Width | None = None
@@ -57,8 +58,15 @@ class EscortConfig(Section, frozen=True):
                 f"than escort.reconfirm_seconds, which is {self.reconfirm_seconds:g}",
             )
 
-    def warnings(self) -> Iterator[str]:
-        for name in SPEED_KEYS:
+    @cached_property
+    def stated(self) -> set[str]:
+        """The speed keys that were written with a unit. This is no key: the loader fills it in."""
+        return set()
+
+    def warnings(self, names: Iterable[str] = SPEED_KEYS) -> Iterator[str]:
+        for name in names:
+            if name in self.stated:
+                continue
             if warning := kmh_warning(f"escort.{name}", getattr(self, name)):
                 yield warning
 
@@ -78,6 +86,10 @@ def without_units(table: dict[str, Any]) -> dict[str, Any]:
             with suppress(ValueError):
                 table[name] = quantity(name, table[name])
     return table
+
+
+def stated_speeds(table: dict[str, Any]) -> set[str]:
+    return {name for name in SPEED_KEYS if str(table.get(name)).strip().endswith(tuple(_SPEEDS))}
 
 
 def kmh_warning(name: str, limit_mps: float | None) -> str | None:

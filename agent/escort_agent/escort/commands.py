@@ -1,6 +1,6 @@
 """The driver's start, stop and resume. Each is safe to repeat."""
 
-from escort_agent.config.escort import SPEED_KEYS, EscortConfig, kmh_warning
+from escort_agent.config.escort import EscortConfig
 from escort_agent.escort.escort import Escort, Terms
 from escort_agent.escort.roster import MAX_ESCORTS, Roster
 from escort_agent.model.context import Context
@@ -36,9 +36,6 @@ def start(command: StartEscort, roster: Roster, config: EscortConfig, context: C
     new_id = unannounced[0].id if unannounced else context.new_id(f"escort/{command.request}")
     escort = roster.add(new_id)
     escort.terms, escort.asking = Terms(**values), True
-    for name in SPEED_KEYS:
-        if warning := kmh_warning(name, values[name]):
-            context.note("warning", "config", f"CHECK THE SPEED LIMIT: {warning}")
     return _accept(command.request, f"requested: {escort.terms}", escort, context)
 
 

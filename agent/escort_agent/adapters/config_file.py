@@ -13,7 +13,7 @@ from msgspec import inspect
 
 from escort_agent.adapters.files import read_text
 from escort_agent.config.catalog import allowed, catalog
-from escort_agent.config.escort import without_units
+from escort_agent.config.escort import stated_speeds, without_units
 from escort_agent.config.schema import Config
 from escort_agent.model.errors import BadValue, ConfigError, UserError
 
@@ -36,12 +36,15 @@ def load_config(path: Path | None, overrides: Sequence[str] = ()) -> Config:
 def config_from(tables: dict[str, Any]) -> Config:
     """Convert tables as TOML gives them. BadValue names the key that is wrong."""
     _check_names(tables)
+    escort = tables.get("escort", {})
     try:
-        return msgspec.convert(tables | {"escort": without_units(tables.get("escort", {}))}, Config)
+        config = msgspec.convert(tables | {"escort": without_units(escort)}, Config)
     except msgspec.ValidationError as error:
         if isinstance(error.__cause__, BadValue):
             raise error.__cause__ from None
         raise _explain(str(error), tables) from error
+    config.escort.stated.update(stated_speeds(escort))
+    return config
 
 
 @contextmanager

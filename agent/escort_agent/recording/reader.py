@@ -16,7 +16,7 @@ from mcap.stream_reader import breakup_chunk
 from escort_agent.adapters.files import open_bytes
 from escort_agent.model.errors import UserError
 from escort_agent.model.events import Note
-from escort_agent.model.moments import Monotonic
+from escort_agent.model.moments import LONG_AGO, Monotonic
 from escort_agent.recording import format
 from escort_agent.recording.format import Record
 
@@ -26,13 +26,18 @@ T = TypeVar("T")
 # Well above the largest chunk that the recorder writes, compressed or not.
 MAX_RECORD_BYTES = 16 << 20
 
+LOST = "lost"
+
 _PREFIX = struct.Struct("<BQ")
 # mcap reads as many bytes as a record's inner lengths say, and one of 2**63 or more overflows.
 _DAMAGE = McapError, ValueError, KeyError, OverflowError, struct.error, zstandard.ZstdError
 
 
 class Reader:
-    def __init__(self, path: Path, progress: Callable[[int], None] = lambda _: None) -> None:
+    def __init__(
+        self, path: Path, progress: Callable[[int], None] = lambda _: None, *, salvage: bool = False
+    ) -> None:
+        """With `salvage`, a damaged chunk gives a record on the topic LOST, and reading goes on."""
         self.path = path
         self.version = ""
         """Of the agent that made the recording. Known once a record has been read."""
@@ -41,6 +46,9 @@ class Reader:
         self.count = 0
         self.broken_at: int | None = None
         """Where the file turned out to be cut or damaged."""
+        self.closed = False
+        """The recorder finished the file. Known once it has been read."""
+        self._salvage = salvage
         self._progress = progress
         self._topics: dict[int, str] = {}
 
@@ -57,6 +65,7 @@ class Reader:
                     self.broken_at = offset
                     return
                 if opcode == Opcode.DATA_END:
+                    self.closed = stream.read(1) not in (b"", bytes([Opcode.FOOTER]))
                     return
                 self.count += len(records)
                 yield from records
@@ -93,7 +102,12 @@ class Reader:
         elif opcode in (Opcode.CHUNK, Opcode.MESSAGE) and not self.version:
             raise UserError(f"{self.path} is an MCAP file, but escort-agent did not record it")
         elif opcode == Opcode.CHUNK:
-            return self._messages(Chunk.read(fields))
+            try:
+                return self._messages(Chunk.read(fields))
+            except _DAMAGE:
+                if self._salvage and self.count:
+                    return [(LOST, LONG_AGO, b"")]
+                raise
         elif opcode not in (Opcode.HEADER, Opcode.MESSAGE_INDEX, Opcode.DATA_END):
             raise ValueError("not a record that the recorder writes")
         return []

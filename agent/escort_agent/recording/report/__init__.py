@@ -1,0 +1,1 @@
+"""`escort-agent report`: what the recordings say happened. Nothing here runs the core."""

@@ -1,0 +1,77 @@
+"""Holds the newest lines back, until it is known what became of the updates among them."""
+
+import heapq
+import itertools
+from collections.abc import Iterator
+
+from escort_agent.model.events import Delivery
+from escort_agent.model.moments import LONG_AGO, Monotonic
+from escort_agent.model.units import SECOND
+from escort_agent.recording.report.items import FATES, Entry, Fate, Fix, Gap, Item
+
+# A link reports on an update within 10 s, and the agent sums up unnamed trucks after 10 s.
+HOLD_NS = 12 * SECOND
+_MAX_HELD = 20_000
+_NEXT_SECOND_NS = 3 * SECOND // 2
+
+
+class Held:
+    def __init__(self) -> None:
+        self._heap: list[tuple[Monotonic, int, Item]] = []
+        self._order = itertools.count()
+        self._unsettled: dict[tuple[str, str], Fix] = {}
+        self._newest: dict[str, Fix] = {}
+        self._series: dict[str, tuple[Fate, int]] = {}
+        """For each escort, what became of its latest updates, and of how many in a row."""
+        self._keep_until_ns = LONG_AGO
+
+    def add(self, at_ns: Monotonic, item: Item) -> None:
+        heapq.heappush(self._heap, (at_ns, next(self._order), item))
+        if isinstance(item, Fix):
+            escort = item.update.escort_id
+            self._unsettled[escort, item.update.timestamp] = item
+            if before := self._newest.get(escort):
+                before.last = item.measured.instant - before.measured.instant > _NEXT_SECOND_NS
+            self._newest[escort] = item
+        elif isinstance(item, Gap) and not item.stall:
+            self._newest.clear()
+
+    def settle(self, delivery: Delivery) -> None:
+        if fix := self._unsettled.get((delivery.stream, delivery.timestamp)):
+            fix.fate = delivery.outcome
+
+    def wait_from(self, at_ns: Monotonic) -> None:
+        """After a stall, the link has yet to report on the updates from before it."""
+        self._keep_until_ns = at_ns + HOLD_NS
+
+    def release(self, now_ns: Monotonic | None) -> Iterator[Item]:
+        """Those that are old enough; with None, all."""
+        while self._heap and (
+            now_ns is None
+            or now_ns > max(self._heap[0][0] + HOLD_NS, self._keep_until_ns)
+            or len(self._heap) > _MAX_HELD
+        ):
+            item = heapq.heappop(self._heap)[2]
+            yield item
+            if isinstance(item, Fix):
+                yield from self._describe(item)
+
+    def _describe(self, fix: Fix) -> Iterator[Entry]:
+        escort = fix.update.escort_id
+        self._unsettled.pop((escort, fix.update.timestamp), None)
+        before, count = self._series.get(escort, (None, 0))
+        whose = f" for escort {escort}" if self._series.keys() - {escort} else ""
+        key = ("delivery", escort)
+        if fix.fate != before:
+            text = f"updates{whose} from here: {FATES[fix.fate]}"
+            if before not in (None, "delivered"):
+                text += f". The {count} before: {FATES[before]}"
+            calm = fix.fate in ("delivered", "unknown")
+            yield Entry(fix.time, "delivery", text, "info" if calm else "warning", key)
+            count = 0
+        self._series[escort] = fix.fate, count + 1
+        if fix.last:
+            del self._series[escort]
+            if self._newest.get(escort) is fix:
+                del self._newest[escort]
+            yield Entry(fix.time, "position", f"last update{whose} before a break: {fix}", ends=key)

@@ -7,7 +7,9 @@ import click
 
 from escort_agent.model.errors import UserError
 
-COMMANDS = ("run", "replay", "init", "learn", "doctor", "status", "escort", "pair", "validate")
+COMMANDS = (
+    "run", "replay", "report", "init", "learn", "doctor", "status", "escort", "pair", "validate",
+)  # fmt: skip
 
 
 class _Commands(click.Group):

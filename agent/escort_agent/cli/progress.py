@@ -9,10 +9,12 @@ _FROM_BYTES = 4 << 20
 
 
 @contextmanager
-def progress_bar(doing: str, paths: Sequence[Path]) -> Iterator[Callable[[int], None]]:
-    """Yields a function to call with the bytes read. The bar never mixes with the output."""
+def progress_bar(
+    doing: str, paths: Sequence[Path], *, prints: bool = True
+) -> Iterator[Callable[[int], None]]:
+    """Yields a function to call with the bytes read. The bar never mixes with what is printed."""
     size = sum(path.stat().st_size for path in paths if path.is_file())
-    if size < _FROM_BYTES or not sys.stderr.isatty() or sys.stdout.isatty():
+    if size < _FROM_BYTES or not sys.stderr.isatty() or (prints and sys.stdout.isatty()):
         yield lambda _: None
         return
     from rich.console import Console

@@ -51,7 +51,7 @@ class Core:
         return cls(resumed(read_snapshot(snapshot)))
 
     def snapshot(self) -> bytes:
-        return write_snapshot(self.memory)
+        return write_snapshot(self.memory, self.status())
 
     def handle(self, event: Event) -> Iterator[Action]:
         """Each action is yielded as soon as it is known, so an update waits for nothing else."""

@@ -11,10 +11,12 @@ from msgspec import Raw, Struct
 
 from escort_agent.config.schema import Config
 from escort_agent.core.memory import FLOOR_AHEAD_NS, Memory
+from escort_agent.core.standing import standing_notes
 from escort_agent.model.context import Context
-from escort_agent.model.events import Link, LinkChanged
+from escort_agent.model.events import Link, LinkChanged, Note
 from escort_agent.model.leaps import LeapTable
-from escort_agent.model.moments import Monotonic
+from escort_agent.model.moments import Instant, Monotonic
+from escort_agent.model.status import Status
 from escort_agent.vehicle.signals import CanSignals
 
 
@@ -31,10 +33,14 @@ class Snapshot(Struct, kw_only=True):
     positioned: bool
     ntp: tuple[int, int] | None
     """TAI minus the monotonic clock, and the bound on its error, once NTP has verified it."""
+    time: Instant | None = None
+    """At `now_ns`, by the agent's own clock."""
+    standing: list[Note] | None = None
+    """The state at that moment, for a report."""
     memory: Raw = Raw()
 
 
-def write_snapshot(memory: Memory) -> bytes:
+def write_snapshot(memory: Memory, status: Status) -> bytes:
     context, wheels = memory.context, memory.positioning.wheels
     snapshot = Snapshot(
         config=memory.config,
@@ -46,6 +52,8 @@ def write_snapshot(memory: Memory) -> bytes:
         links_up=sorted(context.links_up),
         positioned=context.state is not None,
         ntp=memory.timekeeper.clock.verified() if memory.timekeeper else None,
+        time=context.time,
+        standing=list(standing_notes(memory, status)),
         memory=Raw(msgspec.json.encode(memory)),
     )
     return msgspec.json.encode(snapshot)

@@ -24,6 +24,7 @@ _SEEN_REVERSING_SHARE = 0.3  # it counts for less against a vehicle that was see
 _NEVER_IN_REVERSE_MPS = 10.0
 _BRISK_REVERSE_MPS = 3.0
 _UNDER_WAY_MPS = 4.5
+_WILD_MPS = 2.5  # a speed this uncertain comes from a solution that is running away
 _GEAR_M = 8.0  # further than a vehicle rolls against its gear
 _DOUBTED_GEAR_M = 50.0
 _ANTENNAS_M = 2.0
@@ -101,7 +102,7 @@ class Direction(Struct):
             self.watched = True
             if speed_mps > _UNDER_WAY_MPS and motion.speed_mps > 0:
                 self.evidence = max(self.evidence, _SAVED_EVIDENCE)
-        if speed_mps <= 0 or not motion.oriented:
+        if speed_mps <= 0 or not motion.oriented or motion.kalman.sigma(SPEED) > _WILD_MPS:
             return False
         motion.way = way = -1 if motion.speed_mps < 0 else 1
         seconds = min(seen.seconds, 1)

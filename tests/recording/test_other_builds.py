@@ -15,6 +15,7 @@ from escort_agent.recording import format
 from escort_agent.recording.differences import Differences, read_update
 from escort_agent.recording.reader import Reader
 from escort_agent.recording.writer import Folder, recordings
+from support.recordings import record as record_scenario
 from support.rig import Rig
 
 RELEASED = Path(__file__).with_name("format-1.mcap")
@@ -115,6 +116,32 @@ def test_a_later_file_is_recomputed_by_itself_at_the_same_moments(tmp_path, upgr
     upgrade()
     new = replay(path, "--recompute").stdout_bytes.splitlines()
     assert stamps(new)[-17:] == stamps(updates_in(path))[-17:]
+
+
+def test_a_start_in_the_middle_of_a_drive_is_not_blamed_on_the_new_version(tmp_path, upgrade):
+    path = record(tmp_path, rate_hz=1)[1]
+    upgrade()
+    summary = replay(path, "--recompute").stderr
+    assert "were recorded while the new core was starting" in summary
+    assert "Starts in the middle of a drive: 1" in summary
+    assert "withheld" not in summary
+
+
+@pytest.mark.parametrize("late", [(8.2, 8.9), (7.6, 8.3), (8.0, 8.7), (8.4, 9.1), (8.6, 9.3)])
+def test_an_epoch_that_stood_in_does_not_put_the_new_core_out_of_step(tmp_path, upgrade, late):
+    faults = [{"kind": "receiver_silent", "at": late[0], "until": late[1]}]
+    record_scenario(tmp_path, seconds=16, receiver={"rate_hz": 10}, faults=faults)
+    upgrade()
+    done = replay(tmp_path, "--recompute")
+    assert stamps(done.stdout_bytes.splitlines()) == stamps(updates_in(*recordings(tmp_path)))
+
+
+def test_an_update_for_another_moment_of_the_second_is_neither_withheld_nor_new():
+    update, differences = updates_in(RELEASED)[-1], Differences()
+    differences.add(read_update(update), recorded=True)
+    differences.add(read_update(update.replace(b"01.000Z", b"00.900Z")), recorded=False)
+    _, line = differences.summary()
+    assert line.startswith("1 were made for another moment of the same second")
 
 
 def test_the_summary_says_what_changed_and_what_is_missing():

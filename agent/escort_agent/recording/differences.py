@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
+from datetime import datetime
 
 import msgspec
 from msgspec import Struct, field
@@ -47,17 +48,21 @@ def _changes(old: Update, new: Update) -> Iterator[tuple[str, str, float]]:
 
 class Differences:
     def __init__(self) -> None:
-        self._unpaired: dict[tuple[str, str, bool], Update] = {}
-        self._alone: dict[bool, tuple[int, str]] = {}
-        """How many were only recorded (True) or only recomputed, and the first one's time."""
+        self._unpaired: dict[tuple[str, str, bool], tuple[Update, bool]] = {}
+        self._alone: dict[str, tuple[int, str]] = {}
+        """For each reason to have no partner, how many, and the first one's time."""
+        self.takeovers = 0
+        """How often a fresh core had to begin in the middle of a drive."""
         self._same = self._changed = 0
         self._largest: dict[tuple[str, str], tuple[float, str]] = {}
         self._sigmas: Counter[tuple[str, bool]] = Counter()
 
-    def add(self, update: Update, *, recorded: bool) -> None:
-        other = self._unpaired.pop((update.escort_id, update.timestamp, not recorded), None)
+    def add(self, update: Update, *, recorded: bool, settling: bool = False) -> None:
+        """`settling` says that the new core has only just taken over."""
+        key = update.escort_id, update.timestamp, not recorded
+        other, _ = self._unpaired.pop(key, (None, False))
         if other is None:
-            self._unpaired[update.escort_id, update.timestamp, recorded] = update
+            self._unpaired[update.escort_id, update.timestamp, recorded] = update, settling
             self._give_up(keep=_MAX_UNPAIRED)
         elif other == update:
             self._same += 1
@@ -72,9 +77,13 @@ class Differences:
         for name in dict.fromkeys(name for name, _ in self._sigmas):
             wider, narrower = self._sigmas[name, True], self._sigmas[name, False]
             yield f"  Accuracy.{name} is now wider in {wider} and narrower in {narrower}"
-        for recorded, (count, first) in self._alone.items():
-            what = "recorded and would now be withheld" if recorded else "not recorded and are new"
+        for what, (count, first) in self._alone.items():
             yield f"{count} were {what}, the first at {first}"
+        if self.takeovers:
+            yield (
+                f"Starts in the middle of a drive: {self.takeovers}. The new core then knows "
+                "nothing of it, which causes some differences. Give the earlier files too"
+            )
 
     def _compare(self, old: Update, new: Update) -> None:
         self._changed += 1
@@ -87,7 +96,24 @@ class Differences:
 
     def _give_up(self, keep: int) -> None:
         while len(self._unpaired) > keep:
-            _, timestamp, recorded = key = next(iter(self._unpaired))
-            del self._unpaired[key]
-            count, first = self._alone.get(recorded, (0, timestamp))
-            self._alone[recorded] = count + 1, first
+            escort_id, timestamp, recorded = key = next(iter(self._unpaired))
+            _, settling = self._unpaired.pop(key)
+            what = "recorded and would now be withheld" if recorded else "not recorded and are new"
+            for other in self._unpaired:
+                if other[::2] == (escort_id, not recorded) and _are_close(other[1], timestamp):
+                    del self._unpaired[other]
+                    what = "made for another moment of the same second, and are not compared"
+                    break
+            else:
+                what = "recorded while the new core was starting" if settling else what
+            count, first = self._alone.get(what, (0, timestamp))
+            self._alone[what] = count + 1, first
+
+
+def _are_close(one: str, other: str) -> bool:
+    """Within half a second. datetime cannot hold a leap second, so there the labels must match."""
+    try:
+        apart = datetime.fromisoformat(one) - datetime.fromisoformat(other)
+    except (ValueError, TypeError):
+        return one[:19] == other[:19]
+    return abs(apart.total_seconds()) <= 0.5

@@ -70,6 +70,11 @@ def test_a_restart_is_a_gap_and_a_change_of_file_is_not(drive):
     assert "04:10:37" < time <= "04:10:38.000"
     assert re.match(r"nothing is recorded for 5\.\d s, until 2026-03-02T04:10:4[23]", gap)
     assert end.startswith("the recordings end")
+    assert [text.partition(":")[0] for _, text in lines(output, "position")] == [
+        "the last update before a silence",
+        "the last update on record before a gap",
+        "the last update before a silence",
+    ]
     assert [" started: " in text for _, text in lines(output, "agent")] == [True, True]
     assert re.search(r"not recorded for 5\.\d s", output)
 
@@ -77,7 +82,7 @@ def test_a_restart_is_a_gap_and_a_change_of_file_is_not(drive):
 @pytest.mark.parametrize("clock", ["04:10:05", "04:10:15", "04:10:22", "04:10:33", "04:10:53.5"])
 def test_the_state_at_a_moment_is_the_same_from_one_file_as_from_every_note(drive, tmp_path, clock):
     def heads(texts):
-        return [re.sub(r"(: | at ).*", "", text) for text in texts if "from here" not in text]
+        return [re.sub(r"(: | at ).*", "", text) for text in texts]
 
     starts = [
         each

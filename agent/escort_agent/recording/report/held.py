@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from escort_agent.model.events import Delivery
 from escort_agent.model.moments import LONG_AGO, Monotonic
 from escort_agent.model.units import SECOND
-from escort_agent.recording.report.items import FATES, Entry, Fate, Fix, Gap, Item
+from escort_agent.recording.report.items import FATES, Entry, Fate, Fix, Gap, Item, Level, Moment
 
 # A link reports on an update within 10 s, and the agent sums up unnamed trucks after 10 s.
 HOLD_NS = 12 * SECOND
@@ -21,8 +21,8 @@ class Held:
         self._order = itertools.count()
         self._unsettled: dict[tuple[str, str], Fix] = {}
         self._newest: dict[str, Fix] = {}
-        self._series: dict[str, tuple[Fate, int]] = {}
-        """For each escort, what became of its latest updates, and of how many in a row."""
+        self._fates: dict[str, Fate] = {}
+        """For each escort, what became of its latest update."""
         self._keep_until_ns = LONG_AGO
 
     def add(self, at_ns: Monotonic, item: Item) -> None:
@@ -30,11 +30,19 @@ class Held:
         if isinstance(item, Fix):
             escort = item.update.escort_id
             self._unsettled[escort, item.update.timestamp] = item
-            if before := self._newest.get(escort):
-                before.last = item.measured.instant - before.measured.instant > _NEXT_SECOND_NS
+            before = self._newest.get(escort)
+            if before and item.measured.instant - before.measured.instant <= _NEXT_SECOND_NS:
+                before.then = "update"
             self._newest[escort] = item
         elif isinstance(item, Gap) and not item.stall:
-            self._newest.clear()
+            self.cut(item.time)
+
+    def cut(self, end: Moment) -> None:
+        """The record stops here, which does not show that the updates did."""
+        for fix in self._newest.values():
+            if end.instant - fix.time.instant <= _NEXT_SECOND_NS:
+                fix.then = "gap"
+        self._newest.clear()
 
     def settle(self, delivery: Delivery) -> None:
         if fix := self._unsettled.get((delivery.stream, delivery.timestamp)):
@@ -59,19 +67,12 @@ class Held:
     def _describe(self, fix: Fix) -> Iterator[Entry]:
         escort = fix.update.escort_id
         self._unsettled.pop((escort, fix.update.timestamp), None)
-        before, count = self._series.get(escort, (None, 0))
-        whose = f" for escort {escort}" if self._series.keys() - {escort} else ""
-        key = ("delivery", escort)
-        if fix.fate != before:
-            text = f"updates{whose} from here: {FATES[fix.fate]}"
-            if before not in (None, "delivered"):
-                text += f". The {count} before: {FATES[before]}"
-            calm = fix.fate in ("delivered", "unknown")
-            yield Entry(fix.time, "delivery", text, "info" if calm else "warning", key)
-            count = 0
-        self._series[escort] = fix.fate, count + 1
-        if fix.last:
-            del self._series[escort]
-            if self._newest.get(escort) is fix:
-                del self._newest[escort]
-            yield Entry(fix.time, "position", f"last update{whose} before a break: {fix}", ends=key)
+        whose = f" for escort {escort}" if self._fates.keys() - {escort} else ""
+        if fix.fate != self._fates.get(escort):
+            self._fates[escort] = fix.fate
+            level: Level = "info" if fix.fate in ("delivered", "unknown") else "warning"
+            yield Entry(fix.time, "delivery", f"updates{whose} from here: {FATES[fix.fate]}", level)
+        if fix.then != "update":
+            del self._fates[escort]
+            which = "before a silence" if fix.then == "silence" else "on record before a gap"
+            yield Entry(fix.time, "position", f"the last update{whose} {which}: {fix}")

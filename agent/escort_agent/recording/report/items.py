@@ -100,8 +100,8 @@ class Fix:
     measured: Moment
     update: Update
     fate: Fate = "unknown"
-    last: bool = True
-    """The next second has no update for its escort."""
+    then: Literal["update", "silence", "gap"] = "silence"
+    """What the next second holds for its escort."""
 
     def __str__(self) -> str:
         pose = self.update.pose

@@ -58,6 +58,7 @@ class Run:
             self.ending = self._hole or _ending(reader)
 
     def flush(self) -> Iterator[Item]:
+        self._held.cut(self.time())
         return self._held.release(None)
 
     def _on_record(self, reader: Reader, topic: str, at_ns: Monotonic, data: bytes) -> None:

@@ -22,7 +22,7 @@ from escort_agent.recording.report.items import (
 from escort_agent.recording.report.run import Run
 from escort_agent.recording.report.survey import File, size
 
-_ORDER = ("protection", "escort", "updates", "delivery", "alarm", "link", "health")
+_ORDER = ("protection", "escort", "updates", "alarm", "link", "health")
 
 
 def doubts(files: Sequence[File]) -> list[str]:
@@ -145,7 +145,7 @@ class Window:
                 entry = replace(entry, text="not protected (agent_stalled)", level="warning")
             yield replace(entry, time=start, text=f"{entry.text} [{since}]", restated=False)
         if fix := self._fix:
-            text = f"the last update before the range, at {fix.time}, was {FATES[fix.fate]}: {fix}"
+            text = f"the last update on record, made at {fix.time}: {fix}; {FATES[fix.fate]}"
             yield Entry(start, "position", text)
 
     def _advance(self, time: Moment) -> Iterator[Span]:

@@ -100,7 +100,8 @@ class Core:
     def keep_step(self, sent: Instant) -> None:
         """Another core sent this moment. Pick the same point in the second, to compare the two."""
         cadence = self.memory.cadence
-        if cadence.slot != sent + SECOND and not (cadence.held and cadence.held.time == sent):
+        is_due = cadence.held and cadence.held.time == sent and not cadence.held_is_stand_in
+        if cadence.slot != sent + SECOND and not is_due:
             cadence.cancel()
             cadence.slot, cadence.sent_ns = sent + SECOND, self.context.now_ns
 

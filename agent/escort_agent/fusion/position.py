@@ -157,7 +157,7 @@ class Position(Struct):
         self.unrest += (shown - self.unrest) * seconds / (lasts_s + seconds)
         motion.let_error_wander(self.unrest * seconds)
 
-    def fuse(self, motion: Motion, seen: Sighting, beside_velocity: bool) -> None:
+    def fuse(self, motion: Motion, seen: Sighting, beside_velocity: bool, on_wheels: bool) -> None:
         if beside_velocity and seen.continues and self.unfused_s < _FUSES_EVERY_S:
             return
         self.unfused_s, noise = 0.0, seen.accuracy.white_m**2
@@ -172,7 +172,7 @@ class Position(Struct):
             motion.fuse_position(noise)
         else:
             motion.place(noise)
-        if motion.steered and motion.oriented and not beside_velocity:
+        if motion.steered and motion.oriented and not (beside_velocity or (creeps and on_wheels)):
             # A drift looks like driving, so no number of positions gives a better heading.
             drift = self.unrest + (_DRIFTS_MPS / 2) ** 2 * (not fixed)
             p, least = motion.kalman.p, drift / max(motion.speed_mps**2, 1)

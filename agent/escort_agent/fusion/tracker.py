@@ -136,7 +136,7 @@ class Tracker(Struct):
         if jump or left_out:
             motion.place(seen.accuracy.white_m**2)
         else:
-            position.fuse(motion, seen, self.velocity.trusted)
+            position.fuse(motion, seen, self.velocity.trusted, on_wheels)
         if motion.oriented or not seen.continues or (jump and not has_velocity):
             self.chords.steps = []
         elif not has_velocity or seen.fix.course_deg is None:

@@ -73,6 +73,8 @@ class Steady(Struct, gc=False):
         ):
             return None
         self.driven = pair(driven)
+        if wheel_mps is not None:  # they do not lag
+            speed_mps, gained_mps = wheel_mps, wheel_mps - speed_mps
         return replace(
             state,
             time=time,

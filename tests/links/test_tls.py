@@ -1,5 +1,6 @@
 import socket
 import ssl
+import subprocess
 import time
 from datetime import UTC, datetime
 
@@ -146,3 +147,16 @@ def test_tls_connects_over_a_slow_round_trip(serving, authority):
             RunningLink(fms.url.replace(str(fms.port), str(port)), ca_file=authority.file) as link,
         ):
             assert until(lambda: link.changes)[0].up
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_renewed_authority_outranks_its_expired_copy(tmp_path, program, order):
+    identity, root = chain(tmp_path, root=(-99, 10))
+    renew = ["x509", "-in", root, "-signkey", tmp_path / "root.key", "-days", "99"]
+    renewed = subprocess.run([program("openssl"), *renew], check=True, capture_output=True).stdout
+    root.write_bytes(b"".join([root.read_bytes(), renewed][::order]))
+    with (
+        running_fms("wss", tmp_path, program, identity) as fms,
+        RunningLink(fms.url, ca_file=root, clock=days_on(30)) as link,
+    ):
+        assert until(lambda: link.changes)[0].up

@@ -113,9 +113,21 @@ def _trust(context: ssl.SSLContext, config: LinkConfig, key: str, path: Path) ->
         with open_bytes(path) as file:
             authorities = file.read(MAX_FILE_BYTES)  # Windows exports a .cer as DER.
     try:
+        # Without the host's clock, OpenSSL takes the first copy of an authority that was renewed.
+        for certificate in _latest_first(authorities):
+            context.load_verify_locations(cadata=certificate)
         context.load_verify_locations(cadata=authorities)
     except (ssl.SSLError, ValueError):
         raise config.bad(key, f"{path} holds no valid certificate. Use PEM or DER") from None
+
+
+def _latest_first(authorities: str | bytes) -> list[bytes]:
+    """Those that can sign for others, by their expiry."""
+    reader = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    reader.load_verify_locations(cadata=authorities)
+    ends = [ssl.cert_time_to_seconds(str(each["notAfter"])) for each in reader.get_ca_certs()]
+    pairs = zip(ends, reader.get_ca_certs(binary_form=True), strict=True)
+    return [certificate for _, certificate in sorted(pairs, reverse=True)]
 
 
 def _identify(

@@ -37,7 +37,8 @@ _FIX_MENDS = {
 }
 _TIME_MENDS = {
     Reason.TIME_MISMATCH: "After a cold start, wait 13 minutes for the receiver's leap count. "
-    "Else check the NTP server, and that the baud rate leaves the receiver no backlog",
+    "Else check the NTP server, and that the baud rate leaves the receiver no backlog. "
+    "If the server is far away, lower time.max_latency_seconds",
     Reason.TIME_JUMP: "Raise the baud rate, or switch off sentences that are not needed",
     Reason.TIME_UNVERIFIED: "Mend an NTP server below",
     Reason.TIME_ORDER: "Wait: it passes within five minutes",

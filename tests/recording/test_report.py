@@ -1,7 +1,9 @@
 """The timeline, against what the simulated bench knows to have happened."""
 
+import errno
 import gzip
 import json
+import os
 import re
 import shutil
 from pathlib import Path
@@ -322,3 +324,18 @@ def test_each_vehicle_has_its_own_timeline(tmp_path):
     output = report(tmp_path, RELEASED)
     assert len(re.findall("^Vehicle ", output, re.MULTILINE)) == 2
     assert "nothing is recorded for" not in output
+
+
+def test_a_folder_that_may_not_be_read_is_not_taken_for_an_empty_one(tmp_path, monkeypatch):
+    def scandir(path, real=os.scandir):
+        if Path(path).name in ("recordings", "lost+found"):
+            raise PermissionError(errno.EACCES, "Permission denied", path)
+        return real(path)
+
+    shutil.copy(RELEASED, tmp_path / "COPY.MCAP")
+    (tmp_path / "lost+found").mkdir()
+    monkeypatch.setattr(os, "scandir", scandir)
+    report(tmp_path)
+    (tmp_path / "recordings").mkdir()
+    assert "recordings: Permission denied. Use sudo" in report(tmp_path, code=2)
+    assert "no such file" in report(tmp_path / "typo", code=2)

@@ -104,11 +104,13 @@ def test_a_long_range_gives_a_small_picture_that_still_shows_one_bad_second(driv
     for second in range(10_000):
         start, end = (Moment.of(START + (second + step) * SECOND, LEAPS) for step in (0, 1))
         fix = Fix(start, start, update, "link_slow" if second == 7777 else "delivered")
+        fix.then = "silence" if second == 5000 else "update"
         plots.add(Span(start, end, "not protected" if second == 7777 else "protected"))
         plots.add(fix)
         track.add(fix)
     places = re.findall(r'<rect class="bad" x="([\d.]+)"', plots.svg())
     assert [float(x) for x in places] == [pytest.approx(110 + 0.7777 * 860, abs=1)] * 2
+    assert plots.svg().count('class="blank"') == 1
     assert track.svg().count('class="bad"') == 1
     assert track.svg().count("<circle") < 2100
     assert len(plots.svg()) < 100_000

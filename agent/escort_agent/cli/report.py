@@ -35,7 +35,11 @@ def _zone(_context: Any, _option: Any, name: str | None) -> tzinfo | None:
 
 @click.command()
 @click.argument(
-    "places", metavar="PATH...", nargs=-1, required=True, type=click.Path(True, path_type=Path)
+    "places",
+    metavar="PATH...",
+    nargs=-1,
+    required=True,
+    type=click.Path(readable=False, path_type=Path),
 )
 @click.option(
     "--from",

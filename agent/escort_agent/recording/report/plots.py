@@ -11,14 +11,15 @@ from escort_agent.recording.report.items import Entry, Fate, Fix, Moment, Span
 _COLUMNS = 1800
 _LEFT, _WIDTH, _BAND, _PLOT = 110, 860, 22, 90
 # From best to worst. A column shows the worst of what it holds, so no short fault is hidden.
-TONES = ("good", "unknown", "doubt", "bad")
-_VERDICT_TONES = {"protected": 0, "unknown": 1, "not protected": 3}
+TONES = ("good", "unknown", "blank", "doubt", "bad")
+_GOOD, _UNKNOWN, _BLANK, _DOUBT, _BAD = range(len(TONES))
+_VERDICT_TONES = {"protected": _GOOD, "unknown": _UNKNOWN, "not protected": _BAD}
 _PLOTS = ("Speed, m/s", "Position sigma, m")
 _TICKS_S = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21_600, 43_200, 86_400)
 
 
 def tone_of(fate: Fate) -> int:
-    return {"delivered": 0, "unknown": 1, "unconfirmed": 2}.get(fate, 3)
+    return {"delivered": _GOOD, "unknown": _UNKNOWN, "unconfirmed": _DOUBT}.get(fate, _BAD)
 
 
 @dataclass(slots=True)
@@ -48,11 +49,15 @@ class Plots:
             for column in self._between(item.start, item.end.instant - item.start.instant):
                 column.paint("Verdict", _VERDICT_TONES[item.verdict])
         elif isinstance(item, Entry):
-            self._between(item.time, 0)
+            (column,) = self._between(item.time, 0)
+            if item.topic == "gap":
+                column.paint("Verdict", _BLANK)
         else:
             columns, accuracy = self._between(item.time, SECOND), item.update.accuracy
             for column in columns:
                 column.paint("Updates", tone_of(item.fate))
+            if item.then != "update":
+                columns[-1].paint("Updates", _BLANK)
             columns[0].plot(_PLOTS[0], item.update.speed)
             if sigma := max(accuracy.get("Latitude", 0), accuracy.get("Longitude", 0)):
                 columns[0].plot(_PLOTS[1], sigma)

@@ -21,7 +21,7 @@ from escort_agent.model.events import Action, Note, Send
 from escort_agent.model.leaps import day_of
 from escort_agent.model.reasons import Reason
 from escort_agent.model.units import ns
-from escort_agent.recording.folders import find_recordings, read_each
+from escort_agent.recording.folders import check_exists, find_recordings, read_each
 from escort_agent.recording.log_replay import LogReplay
 from escort_agent.recording.replay import is_recording, replay_recording
 
@@ -73,14 +73,16 @@ def replay(
     recompute: bool,
 ) -> None:
     """Turn a receiver's log, or a black-box recording or a folder of them, into updates."""
+    for path in (log, can):
+        if path and str(path) != "-":
+            check_exists(path)
+    if can and can.is_dir():
+        raise ConfigError(f"cannot read {can}: there is no such file")
     if log.is_dir() or is_recording(log):
         if can or date:
             raise ConfigError(f"{log} is a recording, which has its own CAN frames and date")
         _replay_recordings(log, geojson, recompute)
         return
-    for path in (log, can):
-        if path and str(path) != "-" and (path.is_dir() or not path.exists()):
-            raise ConfigError(f"cannot read {path}: there is no such file")
     if recompute:
         raise ConfigError(f"--recompute takes a black-box recording, and {log} is not one")
     with progress_bar("Replaying", [log]) as progress:

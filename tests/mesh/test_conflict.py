@@ -167,6 +167,33 @@ def test_a_silent_vehicle_may_have_stopped_anywhere_since():
     assert role(vehicle(2, 20, 90, 10), silent) == "second"
 
 
+@pytest.mark.parametrize("front", [-12, -40 + 0.5j, -90 - 4j])
+def test_a_vehicle_inside_an_escorts_zone_follows_it(front):
+    escort = vehicle(1, 0, 90, 10, length_m=100, Width=6, Escorting=True)
+    inside = vehicle(2, front + 0.1j, 90, 10)
+    assert (role(escort, inside), role(inside, escort)) == (None, "second")
+
+
+@pytest.mark.parametrize(
+    ("own_id", "apart_m", "passing", "waits_for", "expected"),
+    [
+        (3, 5.1, False, [3], "first"),
+        (3, 5.0, False, [3], "blocked"),
+        (3, 3.0, True, [3], "first"),
+        (3, 2.9, True, [3], "blocked"),
+        (3, 6, False, [], "blocked"),
+        (1, 6, False, [1], "blocked"),
+    ],
+)
+def test_with_poor_positions_the_higher_rank_passes_one_that_waits(
+    own_id, apart_m, passing, waits_for, expected
+):
+    own = vehicle(own_id, 0, 90, 0, GivesWayTo=[] if passing else [2])
+    poor = {"LocationIsotropicUncertainty": 5, "GivesWayTo": waits_for}
+    other = vehicle(2, 40 + apart_m * 1j, 270, 0, **poor)
+    assert role(own, other, pace_mps=10, listed=True) == expected
+
+
 def test_a_vehicle_can_drive_away_from_beside_another():
     assert role(vehicle(1, 0, 90, 2), vehicle(2, 2.5j, 90, 0)) not in ("second", "blocked")
 

@@ -1,11 +1,13 @@
 """Drivers who do just what the advice says, judged by where their vehicles really were."""
 
+import cmath
+
 import pytest
 from click.testing import CliRunner
 
 from escort_hil.cli import main
 from escort_hil.encounters import driver
-from escort_hil.encounters.cast import Encounter, seeded, straight
+from escort_hil.encounters.cast import Actor, Encounter, Lane, seeded, straight
 from escort_hil.encounters.contact import gap_m
 from escort_hil.encounters.run import Outcome, play
 
@@ -104,3 +106,22 @@ def test_a_high_rank_in_a_queue_does_not_make_all_wait_for_each_other():
     behind = straight(-140, 90, 200, 9, mesh={"priority": 3})
     outcome = meet(front, crossing, behind)
     assert (outcome.finished, outcome.collided) == (True, False)
+
+
+def test_a_follower_keeps_its_distance_round_a_bend_with_no_route():
+    bend = [40j + cmath.rect(40, (n / 20 - 1) * cmath.pi / 2) for n in range(21)]
+    lane = Lane([-200, *bend, 40 + 400j])
+    outcome = meet(Actor(lane, 140, 300, 4, routed=False), Actor(lane, 30, 260, 12, routed=False))
+    assert (told(outcome, 0), outcome.finished, outcome.least_gap_m > 15) == (["clear"], True, True)
+
+
+@pytest.mark.parametrize(("lane_m", "finished"), [(8, True), (0, False)])
+def test_plain_receivers_get_past_each_other_unless_they_share_a_lane(lane_m, finished):
+    east, west = straight(-100, 90, 200, 10), straight(100 + lane_m * 1j, 270, 200, 10)
+    poor = {"sigma_m": 1.5, "heading_sigma_deg": 1, "fix_period_s": 1, "seed": 2}
+    outcome = meet(east, west, limit_s=50, **poor)
+    assert (outcome.finished, outcome.collided, outcome.flickers) == (finished, False, 0)
+
+
+def test_two_that_are_released_together_are_not_stopped_again_at_once():
+    assert play(seeded(278), limit_s=50).flickers == 0

@@ -185,6 +185,37 @@ def test_a_neighbour_that_falls_silent_on_a_collision_course_is_not_forgotten():
     assert b.part.wake_ns() is None
 
 
+def test_a_vehicle_that_loses_its_fix_on_a_junction_stays_in_the_way():
+    lost, other = Node(1, -8, 0, 90, 3), Node(2, 0, -70, 0, 10)
+    network = Network(lost, other).run(3)
+    lost.has_fix, lost.speed_mps, other.speed_mps = False, 0, 0
+    network.run(60)
+    assert other.status.advice == "give_way"
+    assert other.about(lost).why == "it is no longer heard, so go by sight"
+    other.speed_mps = 10
+    network.run(10)
+    assert (other.status.advice, other.status.neighbours) == ("clear", [])
+
+
+def test_a_silent_vehicle_in_the_way_is_forgotten_after_five_minutes():
+    driving, silent = Node(1, -100, 0, 90, 10), Node(2, 0, 0)
+    network = Network(driving, silent).run(3)
+    network.nodes.remove(silent)
+    driving.speed_mps = 0
+    assert [network.run(s) and driving.status.advice for s in (303, 3)] == ["give_way", "clear"]
+
+
+def test_proceed_and_clear_do_not_replace_each_other_within_two_seconds():
+    a, b = crossing()
+    network = Network(a, b).run(3)
+    while b.status.advice != "proceed":
+        network.run(0.1)
+    b.heading_deg = 180
+    network.carries = lambda sender, receiver, data: b'"Poll' not in data
+    shown = [network.run(0.1) and b.status.advice for _ in range(25)]
+    assert shown == ["proceed"] * 19 + ["clear"] * 6
+
+
 def test_without_a_position_nothing_is_sent_and_nobody_proceeds():
     a, b = crossing()
     network = Network(a, b).run(8)

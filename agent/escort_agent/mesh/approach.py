@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from escort_agent.config.mesh import MeshConfig
 from escort_agent.mesh.motion import Motion
-from escort_agent.mesh.shapes import Span, overlap
+from escort_agent.mesh.shapes import Span, dot, overlap
 
 # The driver that the advice is made for, on a gravel road.
 REACTION_S = 1.0
@@ -17,6 +17,10 @@ WARNING_S = REACTION_S + 1.5
 _COMMITTED_S = WARNING_S - 0.5
 # No vehicle ahead stops harder than this.
 _HARD_BRAKING_MPS2 = 2 * BRAKING_MPS2
+SAME_WAY = math.cos(math.radians(45))
+# An uncertainty is 2.4477 sigmas, so this share of it leaves one. The cap is what two plain
+# receivers, with sigmas of 2 m, come to.
+_SPARE_SHARE, _MOST_SPARE_M = 1 - 1 / 2.4477, 4.1
 
 
 class Approach(Struct, frozen=True):
@@ -58,11 +62,18 @@ def stopping_m(speed_mps: float, delay_s: float) -> float:
 
 def passing_gap_m(a: Motion, b: Motion, config: MeshConfig) -> float:
     """The least distance between the two centre lines at which they pass each other."""
-    packets = a.packet, b.packet
-    on_foot = any(packet.vehicle_type == "PL" for packet in packets)
+    on_foot = "PL" in (a.packet.vehicle_type, b.packet.vehicle_type)
     clearance_m = config.clearance_m if on_foot else config.passing_clearance_m
-    error_m = math.hypot(*(packet.location_isotropic_uncertainty for packet in packets))
-    return a.half_width_m + b.half_width_m + error_m + clearance_m
+    return a.half_width_m + b.half_width_m + _error_m(a, b) + clearance_m
+
+
+def careful_gap_m(a: Motion, b: Motion, config: MeshConfig) -> float:
+    """The same, for a driver who is warned and passes a vehicle that stands and waits."""
+    return passing_gap_m(a, b, config) - min(_SPARE_SHARE * _error_m(a, b), _MOST_SPARE_M)
+
+
+def _error_m(a: Motion, b: Motion) -> float:
+    return math.hypot(*(each.packet.location_isotropic_uncertainty for each in (a, b)))
 
 
 def span_on(a: Motion, b: Motion, gap_m: float) -> Span | None:
@@ -74,7 +85,19 @@ def span_on(a: Motion, b: Motion, gap_m: float) -> Span | None:
 def approach_of(a: Motion, b: Motion, pace_mps: float, span: Span | None, gap_m: float) -> Approach:
     if not span:
         return Approach(a, pace_mps, 0, a.length_m, None)
-    path = a.path
-    body = overlap(path, b.line.part(0, b.front_m), gap_m, closing=True) if path[1:] else None
     enter_m, leave_m = max(0, span[0] - a.front_m), span[1] - a.front_m + a.length_m
-    return Approach(a, pace_mps, enter_m, leave_m, body[0] if body else None)
+    return Approach(a, pace_mps, enter_m, leave_m, body_on_path_m(a, b, gap_m))
+
+
+def body_on_path_m(a: Motion, b: Motion, gap_m: float) -> float | None:
+    """From a's front to b's body, if that is on its path."""
+    path, body = a.path, b.line.part(0, b.front_m)
+    if not path[1:]:
+        return None
+    # A vehicle that goes along inside an escort's zone is following the escort.
+    if b.packet.escorting and (beside := overlap(body, path[:1], gap_m)):
+        behind = beside[1] < b.front_m - 1 or dot(b.front - a.front, a.way) > 0
+        if behind and dot(a.way, b.line.direction_at(sum(beside) / 2)) > SAME_WAY:
+            return 0.0
+    span = overlap(path, body, gap_m, closing=True)
+    return span[0] if span else None

@@ -19,7 +19,7 @@ from escort_agent.model.events import Event, Received, Send
 from escort_agent.model.mesh_status import Advice, MeshStatus, NeighbourStatus
 from escort_agent.model.moments import LONG_AGO, Instant, Monotonic
 from escort_agent.model.status import Status
-from escort_agent.model.units import MILLISECOND
+from escort_agent.model.units import MILLISECOND, SECOND
 from escort_agent.model.vehicle_state import VehicleState
 
 # A second, less a little for receivers whose epochs are not exactly regular.
@@ -29,6 +29,8 @@ _TICK_NS = 100 * MILLISECOND
 _REVIEW_GAP_NS = 200 * MILLISECOND
 # A vehicle that has just started has not yet heard the neighbours, who speak once a second.
 _LISTEN_NS = 1100 * MILLISECOND
+# `clear` and `proceed` both mean to drive on, so one need not replace the other in a hurry.
+_DWELL_NS = 2 * SECOND
 _NO_POSITION = "own position unknown"
 _URGENCY: dict[Advice, int] = {"give_way": 0, "proceed": 1, "clear": 2}
 
@@ -46,6 +48,8 @@ class Mesh(Part):
     broadcast_time: Instant = Instant(0)
     tick_ns: Monotonic | None = None
     advised: Advice = "clear"
+    """As of the last tick."""
+    advised_ns: Monotonic = LONG_AGO
     placed: bool = False
     """There has been a position since the last time that there was none."""
     unsure_until_ns: Monotonic = LONG_AGO
@@ -97,12 +101,14 @@ class Mesh(Part):
                 self.table.review(neighbour, self._completed(own), self.own.pace_mps, context)
             for neighbour in self.table:
                 self._follow_up(neighbour, own, context)
-        self.tick_ns = context.now_ns + _TICK_NS if self.table else None
-        self._log_advice(context)
+        self._follow_advice(context)
+        self.tick_ns = now_ns + _TICK_NS if self.table or self.advised == "proceed" else None
 
     def report(self, status: Status, context: Context) -> None:
         neighbours = self._rows(context)
         advice, why = self._overall(neighbours, context)
+        if "give_way" not in (advice, self.advised) and not _unanswered(neighbours):
+            advice = self.advised
         plan = self.latest.route_plan if self.latest else "static"
         routes = self.routes.by_name.values()
         status.mesh = MeshStatus(
@@ -199,15 +205,21 @@ class Mesh(Part):
         advice = rows[0].advice if rows else "clear"
         if advice != "give_way" and context.now_ns < self.unsure_until_ns:
             return "give_way", "own position only just found"
-        if advice == "proceed" and any(row.why for row in rows if row.advice == "clear"):
-            return "clear", ""  # One of the others has made no promise.
+        if advice == "proceed" and _unanswered(rows):
+            return "clear", ""
         return advice, ""
 
-    def _log_advice(self, context: Context) -> None:
+    def _follow_advice(self, context: Context) -> None:
         rows = self._rows(context)
         advice, why = self._overall(rows, context)
-        if advice != self.advised:
+        urgent = "give_way" in (advice, self.advised) or _unanswered(rows)
+        if advice != self.advised and (urgent or context.now_ns >= self.advised_ns + _DWELL_NS):
             if not why and rows and rows[0].why:
                 why = f"{rows[0].vehicle_type} {rows[0].transmitter_id}, {rows[0].why}"
-            self.advised = advice
+            self.advised, self.advised_ns = advice, context.now_ns
             context.note("info", "mesh advice", advice.replace("_", " ") + (why and f" ({why})"))
+
+
+def _unanswered(rows: list[NeighbourStatus]) -> bool:
+    """Whether this vehicle is on the path of one that has made no promise."""
+    return any(row.why for row in rows if row.advice == "clear")

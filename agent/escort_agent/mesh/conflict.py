@@ -21,10 +21,13 @@ from msgspec import Struct
 from escort_agent.config.mesh import MeshConfig
 from escort_agent.mesh.approach import (
     CANNOT_STOP,
+    SAME_WAY,
     WARNING_S,
     Approach,
     approach_of,
+    body_on_path_m,
     cannot_stop,
+    careful_gap_m,
     commitment,
     passing_gap_m,
     span_on,
@@ -45,9 +48,9 @@ _RELEASE_S = 8.0
 _RELEASE_MARGIN_M = 5.0
 # A vehicle that is waiting looks this much further, rather than start off and be stopped again.
 _WAIT_ON_S = 6.0
-_SAME_WAY = math.cos(math.radians(45))
 # Lanes this nearly parallel cross, far ahead, on no more than an error of heading.
-_PARALLEL = math.cos(math.radians(3))
+_HEADING_ERROR = math.radians(3)
+_PARALLEL = math.cos(_HEADING_ERROR)
 
 
 class Conflict(Struct, frozen=True):
@@ -57,6 +60,8 @@ class Conflict(Struct, frozen=True):
     """It belongs on the priority interaction list now."""
     near: bool = False
     """This vehicle would have to brake now to stop short of it."""
+    in_the_way: bool = False
+    """The other's body is on this vehicle's path."""
 
 
 def assess(
@@ -66,13 +71,17 @@ def assess(
     gap_m = passing_gap_m(own, other, config)
     spans = span_on(own, other, gap_m), span_on(other, own, gap_m)
     mine = approach_of(own, other, max(pace_mps, own.speed_mps), spans[0], gap_m)
-    theirs = approach_of(other, own, other.speed_mps, spans[1], gap_m)
+    theirs = approach_of(other, own, max(other.packet.pace, other.speed_mps), spans[1], gap_m)
     if not all(spans) and mine.body_m is None and theirs.body_m is None:
         return None
     pair = _Pair(mine, theirs, listed, gap_m, config)
     role, why, pressing = pair.decide()
     at_rest = not (listed or mine.pace_mps or theirs.pace_mps)
-    return Conflict(role, why, pressing and not at_rest and not pair.far_apart(), pair.near(mine))
+    pressing = pressing and not at_rest and not pair.far_apart()
+    in_the_way = mine.body_m is not None
+    if role == "blocked" and pair.may_pass():
+        role, why, in_the_way = "first", "it waits, so pass it with care", False
+    return Conflict(role, why, pressing, pair.near(mine), in_the_way)
 
 
 class _Pair(Struct, frozen=True):
@@ -101,6 +110,19 @@ class _Pair(Struct, frozen=True):
     def near(self, approach: Approach) -> bool:
         motion = approach.motion
         return approach.enter_m < self._room_m(motion.speed_mps + motion.gain_mps)
+
+    def may_pass(self) -> bool:
+        """Whether only poor positions keep the two apart, and it is this vehicle's turn."""
+        own, other, config = self.mine.motion, self.theirs.motion, self.config
+        waits = own.packet.transmitter_id in (other.packet.gives_way_to or ())
+        if not (waits and precedence(own.packet, other.packet, config.right_of_way)[0]):
+            return False
+        gap_m = careful_gap_m(own, other, config)
+        if self.listed and other.packet.transmitter_id not in (own.packet.gives_way_to or ()):
+            # Once begun, it is not called off for what an error of heading shows far ahead.
+            swing_m = _HEADING_ERROR * abs(other.front - own.front)
+            gap_m = max(gap_m - swing_m, own.half_width_m + other.half_width_m)
+        return body_on_path_m(own, other, gap_m) is None
 
     def far_apart(self) -> bool:
         """Whether they come towards each other in parallel, with time to spare."""
@@ -136,7 +158,7 @@ class _Pair(Struct, frozen=True):
         """The body of `front` is on the path of `rear`."""
         ahead, behind = front.motion, rear.motion
         way_there = behind.way_at((rear.body_m or 0) + self.gap_m)
-        following = dot(way_there, ahead.line.direction_at(0)) > _SAME_WAY
+        following = dot(way_there, ahead.line.direction_at(0)) > SAME_WAY
         if front is self.mine and following:
             return "leading", "", False
         margin_m = _RELEASE_MARGIN_M * self.listed

@@ -59,6 +59,7 @@ class LocationAwareness(Header, frozen=True, kw_only=True):
     map_digest: Name | None = None
     path: Annotated[tuple[Point, ...], Meta(max_length=MAX_PATH_POINTS)] = ()
     held: bool | None = None
+    pace: Annotated[float, Meta(ge=0, le=200)] = 0.0
     gives_way_to: Annotated[tuple[Int64, ...], Meta(max_length=MAX_NEIGHBOURS)] | None = None
 
 

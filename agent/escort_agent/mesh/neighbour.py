@@ -9,7 +9,7 @@ of rules can leave both proceeding, and the two need no common clock.
 from msgspec import Struct
 
 from escort_agent.mesh.conflict import Conflict, Role
-from escort_agent.mesh.messages import LocationAwareness, PollReply
+from escort_agent.mesh.messages import LocationAwareness, Point, PollReply
 from escort_agent.model.mesh_status import Advice
 from escort_agent.model.moments import LONG_AGO, Instant, Monotonic
 from escort_agent.model.units import MILLISECOND, SECOND
@@ -25,6 +25,9 @@ _PATIENCE_WHEN_NEAR_NS = 500 * MILLISECOND
 # "Give way" is shown at once. It stays long enough to be obeyed, and a little past its cause.
 SHOWN_NS = 3 * SECOND
 _LINGER_NS = SECOND
+# If the conflict goes on with this vehicle first, the new order must outlast two packets from each.
+_TURN_ROUND_NS = 2500 * MILLISECOND
+_SILENT = "it is no longer heard, so go by sight"
 
 
 class Neighbour(Struct, kw_only=True):
@@ -34,6 +37,10 @@ class Neighbour(Struct, kw_only=True):
     heard_ns: Monotonic
     reviewed_ns: Monotonic = LONG_AGO
     distance_m: float = 0.0
+    trail: list[Point] = []
+    """Where it has been heard, oldest first."""
+    silent: bool = False
+    """It has not been heard for `expiry_seconds`."""
     conflict: Conflict | None = None
     """None unless one of the two lists the other."""
     lists_us: bool = False
@@ -44,6 +51,8 @@ class Neighbour(Struct, kw_only=True):
     answered_until_ns: Monotonic = LONG_AGO
     lease_until_ns: Monotonic = LONG_AGO
     promise_until_ns: Monotonic = LONG_AGO
+    waited_ns: Monotonic = LONG_AGO
+    """When there was last a cause to give way."""
     hold_until_ns: Monotonic = LONG_AGO
     last_why: dict[Advice, str] = {}
 
@@ -96,7 +105,9 @@ class Neighbour(Struct, kw_only=True):
         self.last_why[advice] = why
         if advice == "give_way":
             hold_ns = _LINGER_NS if now_ns < self.hold_until_ns else SHOWN_NS
-            self.hold_until_ns = max(self.hold_until_ns, now_ns + hold_ns)
+            self.waited_ns, self.hold_until_ns = now_ns, max(self.hold_until_ns, now_ns + hold_ns)
+        elif self._asked_to_wait and now_ns < self.hold_until_ns:
+            self.hold_until_ns = max(self.hold_until_ns, self.waited_ns + _TURN_ROUND_NS)
 
     def advice(self, now_ns: Monotonic) -> tuple[Advice, str]:
         advice, why = self._advice_now(now_ns)
@@ -107,7 +118,7 @@ class Neighbour(Struct, kw_only=True):
     def _advice_now(self, now_ns: Monotonic) -> tuple[Advice, str]:
         why = self.conflict.why if self.conflict else ""
         if self.goes_first:
-            return "give_way", why
+            return "give_way", _SILENT if self.silent else why
         if now_ns < self.promise_until_ns:
             promised = "it was promised right of way"
             return "give_way", promised if why else self.last_why.get("give_way", promised)

@@ -34,6 +34,8 @@ _RESUME_NS = 10 * SECOND
 _CRAWL_MPS = 1.0  # Slower than walking.
 # The last 5 s of travel give a steadier direction than one fix, unless the vehicle is turning.
 _STEADY = math.cos(math.radians(3))
+# Over fewer sigmas of the position than this, the direction of travel is out by over a degree.
+_BASELINE_SIGMAS = 30
 
 
 class _Sample(Struct, frozen=True):
@@ -102,6 +104,7 @@ class Own:
             map_digest=routes.digest,
             path=tuple(map(plane.point, path_ahead(front, way, road))),
             held=self.pace_mps < _CRAWL_MPS,
+            pace=round(self.pace_mps, 2),
         )
 
     def _way(self, state: VehicleState, average: complex) -> complex:
@@ -109,7 +112,8 @@ class Own:
         if not state.heading_known:
             return unit(average) if abs(average) >= STANDING_MPS else 0j
         way = -facing(state) if state.reversing else facing(state)
-        if abs(average) >= _SLOW_MPS:
+        sigma_m = max(state.sigma_north_m or 0, state.sigma_east_m or 0)
+        if abs(average) >= max(_SLOW_MPS, _BASELINE_SIGMAS * sigma_m * SECOND / _AVERAGE_NS):
             self._steady_way = unit(average)
         return self._steady_way if dot(way, self._steady_way) > _STEADY else way
 

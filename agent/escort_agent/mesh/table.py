@@ -3,6 +3,8 @@
 import heapq
 from collections.abc import Iterator
 
+from msgspec.structs import replace
+
 from escort_agent.config.mesh import MeshConfig
 from escort_agent.mesh.conflict import Conflict, assess
 from escort_agent.mesh.lines import Plane
@@ -11,11 +13,15 @@ from escort_agent.mesh.motion import PATH_M, motion_of
 from escort_agent.mesh.neighbour import POLL_EVERY_NS, Neighbour
 from escort_agent.mesh.rank import precedence
 from escort_agent.mesh.routes import RouteMap
+from escort_agent.mesh.trail import extend_trail, path_behind
 from escort_agent.model.context import Context
 from escort_agent.model.moments import Instant, Monotonic
 from escort_agent.model.units import SECOND, ns
 
 _REVIEWS_PER_TICK = 4
+# A vehicle that loses its fix falls silent, and its driver is told to stop. This outlasts a
+# receiver's cold start, and is time enough for the driver who waits to have had a look.
+_IN_THE_WAY_KEPT_S = 300.0
 
 
 class Table:
@@ -53,17 +59,23 @@ class Table:
             self._by_id[packet.transmitter_id] = neighbour
         if time >= neighbour.time:  # else it was overtaken on the way
             neighbour.packet, neighbour.time, neighbour.address = packet, time, address
-            neighbour.heard_ns, neighbour.distance_m = now_ns, distance_m
+            neighbour.heard_ns, neighbour.distance_m, neighbour.silent = now_ns, distance_m, False
+            extend_trail(neighbour.trail, packet.location)
             neighbour.lists_us = own.transmitter_id in packet.priority_interaction_list
         return neighbour
 
     def expire(self, now_ns: Monotonic) -> None:
-        """A silent neighbour that is listed stays, by dead reckoning, for one more horizon."""
+        """A silent neighbour that is listed stays, by dead reckoning, for one more horizon.
+
+        It stays far longer while it may be on this vehicle's path.
+        """
         for id_, neighbour in list(self._by_id.items()):
             overdue_ns = now_ns - neighbour.heard_ns - ns(self._config.expiry_seconds)
             if overdue_ns > 0 and now_ns >= neighbour.promise_until_ns:
-                neighbour.lists_us = False
-                if not neighbour.listed or overdue_ns > ns(self._config.horizon_seconds):
+                neighbour.lists_us, neighbour.silent = False, True
+                in_the_way = neighbour.conflict and neighbour.conflict.in_the_way
+                kept_s = _IN_THE_WAY_KEPT_S if in_the_way else self._config.horizon_seconds
+                if not neighbour.listed or overdue_ns > ns(kept_s):
                     del self._by_id[id_]
 
     def due(self, now_ns: Monotonic) -> list[Neighbour]:
@@ -84,6 +96,12 @@ class Table:
             mine = motion_of(own, own_age_s, plane, self._routes)
             theirs = motion_of(packet, age_s, plane, self._routes)
             conflict = assess(mine, theirs, pace_mps, neighbour.listed, self._config)
+            settled = conflict and conflict.in_the_way and conflict.pressing
+            if not settled and (path := path_behind(mine, theirs, neighbour.trail, plane)):
+                mine = motion_of(replace(own, path=path), own_age_s, plane, self._routes)
+                behind = assess(mine, theirs, pace_mps, neighbour.listed, self._config)
+                if behind and behind.in_the_way and behind.pressing:
+                    conflict = behind
         if not (neighbour.lists_us or (conflict and conflict.pressing)):
             conflict = None
         elif not conflict:

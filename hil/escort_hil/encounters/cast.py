@@ -47,6 +47,8 @@ class Actor:
     """The length and width of an escort's zone, all of which counts as solid."""
     mesh: dict[str, Any] = field(default_factory=dict)
     """Keys of its [mesh] section."""
+    routed: bool = True
+    """Whether the agent knows the lane's bends in advance."""
 
     @property
     def size_m(self) -> tuple[float, float]:

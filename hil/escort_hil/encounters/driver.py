@@ -44,11 +44,12 @@ class Driver:
         vehicle = {"length_m": actor.length_m, "width_m": actor.width_m}
         mesh = {"transmitter_id": number} | actor.mesh
         self._mesh = load_mesh(config_from({"vehicle": vehicle, "mesh": mesh}))
+        routed = actor.routed and actor.lane.places[2:]
         self._context = Context(
             seed=self.address,
             leaps=_LEAPS,
             zone=Zone(*actor.convoy) if actor.convoy else None,
-            advisory_route=tuple(map(_point, actor.lane.places)) if actor.lane.places[2:] else None,
+            advisory_route=tuple(map(_point, actor.lane.places)) if routed else None,
         )
 
     def drive(self, now_s: float, step_s: float) -> None:

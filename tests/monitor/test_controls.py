@@ -3,6 +3,7 @@
 import pytest
 
 from escort_agent.config.display import Preset
+from escort_agent.model.mesh_status import MeshStatus
 from escort_agent.model.protection import Cause
 from escort_agent.model.reasons import Reason
 from escort_agent.monitor.controls import PresetView, controls
@@ -32,6 +33,19 @@ def test_a_vehicle_with_no_position_is_not_said_to_be_standing():
     statuses = [make_status(state=make_state(speed_mps=speed)) for speed in (0.2, 0.21)]
     statuses.append(without_position(Reason.NO_FIX))
     assert [controls(each, [], None, False).moving for each in statuses] == [False, True, None]
+
+
+@pytest.mark.parametrize(
+    ("mesh", "expected"),
+    [
+        (None, False),
+        (MeshStatus(advice="proceed"), False),
+        (MeshStatus(advice="give_way"), True),
+        (MeshStatus(advice="give_way", why="own position unknown"), False),
+    ],
+)
+def test_only_giving_way_to_a_vehicle_is_worth_a_chime(mesh, expected):
+    assert controls(make_status(mesh=mesh), [], None, False).give_way is expected
 
 
 def test_a_presets_limits_are_shown_in_kmh():

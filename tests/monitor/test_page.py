@@ -49,7 +49,7 @@ NAMES = (
 PRESETS = [{"name": name, "length_m": 60 * (n + 1)} for n, name in enumerate(NAMES)]
 GIVE_WAY = MeshStatus(
     advice="give_way",
-    neighbours=[make_neighbour(advice="give_way", why="it is loaded")],
+    neighbours=[make_neighbour(advice="give_way", why="it is no longer heard, so go by sight")],
     blockages=road(45, 46),
 )
 REJECTED = [TruckStatus("1", "Rejected", "HT-101", "InvalidPosition"), TruckStatus("2", "Pending")]
@@ -82,6 +82,7 @@ STATES = {
         links=make_links("fms", "can", "v2x", "mesh", "mpai"),
         alarms=[Alarm.POSITION_LOST, Alarm.LINK_LOST],
         degraded=[Degradation.STATE_NOT_SAVED],
+        mesh=MeshStatus(advice="give_way", why="own position unknown"),
     ),
     "ending": ENDING,
 }
@@ -288,6 +289,10 @@ STORIES = {
     "the driver ends it": "green end green ending idle waiting",
     "someone else ends it": "green ending! ack ending idle",
     "a fault while it is being ended": "green end down!",
+    "a fault after driving on": "green down! ack coasting! ack coasting down!",
+    "too fast from the start": "idle waiting fast!",
+    "a long wait at the gate": "idle" + " waiting" * 15,
+    "moving off before the answers": "idle" + " driving" * 10 + " driving! ack driving green",
 }
 
 
@@ -299,7 +304,9 @@ def test_when_the_alarm_sounds(page, served):
           const verdicts = {
             green: ["good", "Protected", true], idle: ["idle", "No escort", false],
             waiting: ["warn", "Not protected", true], down: ["bad", "Not protected", true],
-            fast: ["warn", "Too fast", true], ending: ["info", "Ending", false],
+            fast: ["warn", "Too fast", true, "overspeed"], ending: ["info", "Ending", false],
+            coasting: ["warn", "No fix", true, "coasting"],
+            driving: ["warn", "Not protected", true],
             lost: ["bad", "No contact", true], gone: ["bad", "No contact", false],
           };
           return stories.map((story) => {
@@ -309,9 +316,10 @@ def test_when_the_alarm_sounds(page, served):
               if (step === "ack") alarm.acknowledge();
               else if (step === "end") endedHere = true;
               else {
-                const [tone, title, running] = verdicts[step];
-                const verdict = { tone, title, protected: tone === "good" };
-                alarm.follow(verdict, { running, endedHere }, 1000 * second);
+                const [tone, title, running, cause] = verdicts[step];
+                const verdict = { tone, title, cause, protected: tone === "good" };
+                const moving = step === "driving";
+                alarm.follow(verdict, { running, moving, endedHere }, 1000 * second);
               }
               return alarm.ringing ? `${step}!` : step;
             }).join(" ");
@@ -320,6 +328,27 @@ def test_when_the_alarm_sounds(page, served):
         list(STORIES.values()),
     )
     assert dict(zip(STORIES, told, strict=True)) == STORIES
+
+
+def test_give_way_chimes_once_and_is_not_left_behind_a_sheet(page, served):
+    open_paired(page, served, make_status())
+    page.tap("#more")
+    expect(page.locator("body[data-sound=on] #details")).to_be_visible()
+    served.status = make_status(mesh=GIVE_WAY)
+    expect(page.locator("#details")).to_be_hidden()
+    served.status = make_status(mesh=GIVE_WAY, state=STANDING)
+    expect(page.locator("#kmh")).to_have_text("0")
+    assert (page.evaluate("chimes"), is_sounding(page)) == (1, False)
+
+
+def test_a_hidden_page_keeps_contact_without_its_own_timers(page, served):
+    page.clock.install(time=0)
+    page.clock.pause_at(3600)
+    page.add_init_script('Object.defineProperty(document, "hidden", { value: true })')
+    page.goto(served.url)
+    shows(page, "Protected", "good")
+    show(page, served, LINK_DOWN)
+    assert is_sounding(page)
 
 
 def test_it_says_when_sound_is_blocked_and_keeps_the_screen_awake(page, served):
@@ -335,21 +364,24 @@ def test_it_says_when_sound_is_blocked_and_keeps_the_screen_awake(page, served):
     assert page.evaluate("lock.released") is False
 
 
-@pytest.mark.parametrize(("state", "hold_s"), [(STANDING, 2), (make_state(speed_mps=3), 4)])
-def test_ending_takes_a_hold_and_warns_while_moving(page, served, state, hold_s):
-    open_paired(page, served, make_status(state=state))
+def test_ending_takes_a_hold_and_warns_while_moving(page, served):
+    open_paired(page, served, make_status(state=make_state(speed_mps=3)))
     page.tap("#end")
     expect(page.locator("#notice")).to_contain_text("Not ended")
     press(page, "#end")
+    assert "You are moving" in page.inner_text("#notice")
+    assert page.evaluate("held.getAnimations()[0].effect.getTiming().duration") == 4000
+    keep_picture(page, "hold-moving")
     page.mouse.move(400, 200)
     expect(page.locator("#notice")).to_contain_text("Not ended")
     page.mouse.up()
+    served.status = make_status(state=STANDING)
+    expect(page.locator("#end-warning")).to_be_empty()
     pressed_s = time.monotonic()
     press(page, "#end")
-    assert ("You are moving" in page.inner_text("#notice")) == (state is not STANDING)
-    keep_picture(page, f"hold-{hold_s}")
+    assert "moving" not in page.inner_text("#notice")
     until(page, lambda: served.commands)
-    assert time.monotonic() - pressed_s >= hold_s
+    assert time.monotonic() - pressed_s >= 2
     assert served.commands == [Stop()]
 
 

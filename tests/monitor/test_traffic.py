@@ -23,7 +23,7 @@ def mesh(overall, *rows, why=""):
         (mesh("clear", ("clear", "")), []),
         (
             mesh("give_way", why="own position unknown"),
-            [("warn", "Give way", "Own position unknown")],
+            [("warn", "Give way", "Own position unknown. Go by sight")],
         ),
         (
             mesh("give_way", ("give_way", "a"), ("give_way", "b"), ("proceed", "c")),

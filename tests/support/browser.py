@@ -9,13 +9,14 @@ from playwright.sync_api import expect, sync_playwright
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-sync"]
 expect.set_options(timeout=20_000)
 
-# Counts the looping sounds that are playing.
+# Counts the looping sounds that are playing, and the others that have been played.
 _LISTEN = """
-window.sirens = 0;
+window.sirens = window.chimes = 0;
 for (const [name, step] of [["start", 1], ["stop", -1]]) {
   const original = AudioBufferSourceNode.prototype[name];
   AudioBufferSourceNode.prototype[name] = function () {
     if (this.loop) window.sirens += step;
+    else window.chimes += 1;
     original.call(this);
   };
 }

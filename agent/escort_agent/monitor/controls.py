@@ -27,6 +27,8 @@ class Controls(Struct, kw_only=True):
     offers: list[Literal["start", "resume", "end"]]
     moving: bool | None
     """None without a position."""
+    give_way: bool
+    """The mesh says to give way to another vehicle."""
     presets: list[PresetView]
     ground: Ground | None
     timezone: str | None
@@ -44,6 +46,7 @@ def controls(
         running=under_way and not held,
         offers=["start"],
         moving=status.state.speed_mps > MOVING_MPS if status.state else None,
+        give_way=bool(status.mesh and status.mesh.advice == "give_way" and not status.mesh.why),
         presets=[
             PresetView(name, length_m, width_m, road_mps / KMH_MPS, open_mps / KMH_MPS)
             for name, length_m, width_m, road_mps, open_mps in presets

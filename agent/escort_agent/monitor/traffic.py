@@ -41,7 +41,9 @@ def _mesh_advice(mesh: MeshStatus) -> list[Line]:
     ]
     detail = "".join(causes[:1]) + (f", and {len(causes) - 1} more" if causes[1:] else "")
     if mesh.advice == "give_way":
-        return [Line("warn", "Give way", sentence(mesh.why) or detail)]
+        # Without a position, the mesh cannot tell whether stopping here is safe.
+        detail = f"{sentence(mesh.why)}. Go by sight" if mesh.why else detail
+        return [Line("warn", "Give way", detail)]
     if mesh.advice == "proceed":
         return [Line("info", "Right of way", detail)]
     return [Line("warn", "Keep moving", detail)] if causes else []

@@ -2,6 +2,10 @@
 
 // An escort that was never protected gets this long to settle, as when it has just been started.
 const SETTLE_MS = 3000;
+// And this long for the trucks to answer while it moves. The agent asks again within this time.
+const MOVING_MS = 10_000;
+// The agent gives these only while the trucks hold the zone, and the driver drives on under them.
+const CAUTIONS = ["overspeed", "reversing", "coasting"];
 
 const severity = (verdict) => (verdict.tone === "bad" ? 2 : 1);
 
@@ -9,24 +13,28 @@ export class Alarm {
   // The verdict that set it off, with the time of day. It stays until it is acknowledged.
   ringing = null;
   wasProtected = false;
-  // How severe each title has been since the convoy was last protected.
+  // How severe each title has been since the trucks last held the zone.
   heard = {};
-  #badSince = null;
+  #since = {};
 
   // `running` is whether there is an escort. `endedHere` is whether this display's driver ended it.
-  follow(verdict, { running, endedHere, time }, nowMs) {
-    const bad = running && verdict.tone === "bad";
-    this.#badSince = bad ? (this.#badSince ?? nowMs) : null;
+  follow(verdict, { running, moving, endedHere, time }, nowMs) {
+    if (CAUTIONS.includes(verdict.cause)) {
+      this.wasProtected = true;
+      this.heard = { [verdict.title]: this.heard[verdict.title] };
+    }
+    const exposed = running && !verdict.protected;
     const lost = this.wasProtected && !verdict.protected && !(endedHere && !running);
-    const settled = bad && nowMs - this.#badSince >= SETTLE_MS;
-    if ((lost || settled) && severity(verdict) > (this.heard[verdict.title] ?? 0)) {
+    const failed = this.#lasted("bad", exposed && verdict.tone === "bad", nowMs) >= SETTLE_MS;
+    const movedOff = this.#lasted("moving", exposed && moving, nowMs) >= MOVING_MS;
+    if ((lost || failed || movedOff) && severity(verdict) > (this.heard[verdict.title] ?? 0)) {
       this.heard[verdict.title] = severity(verdict);
       // The first of the worst is kept, since what follows it is usually its effect.
       if (!this.ringing || severity(verdict) > severity(this.ringing)) {
         this.ringing = { ...verdict, time };
       }
     }
-    if (verdict.protected || !running) {
+    if (!exposed) {
       this.wasProtected = verdict.protected;
       this.heard = {};
     }
@@ -36,5 +44,10 @@ export class Alarm {
     const silenced = this.ringing;
     this.ringing = null;
     return silenced;
+  }
+
+  #lasted(name, holds, nowMs) {
+    this.#since[name] = holds ? (this.#since[name] ?? nowMs) : null;
+    return nowMs - (this.#since[name] ?? nowMs);
   }
 }

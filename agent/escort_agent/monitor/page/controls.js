@@ -2,7 +2,7 @@
 
 import { pairing, post } from "./agent.js";
 import { Alarm } from "./alarm.js";
-import { maySound, sound, testSound } from "./device.js";
+import { chime, maySound, sound, testSound } from "./device.js";
 import { byId, kept, limitText, make, setText } from "./dom.js";
 import { onHold } from "./hold.js";
 
@@ -27,12 +27,17 @@ let endedAtMs = -Infinity;
 
 // `latest` is null when the agent is lost. The last view then says whether an escort was running.
 export function showControls(latest, verdict, time) {
+  // The advice leaves the driver one second to react, and the driver is watching the road.
+  if (latest?.give_way && !controls?.give_way) {
+    chime();
+    sheet = null;
+  }
   controls = latest;
   const running = latest ? latest.running : wasRunning.get() === "true";
   wasRunning.set(`${running}`);
   const endedHere = performance.now() - endedAtMs < ENDING_MS;
   const before = alarm.ringing;
-  alarm.follow(verdict, { running, endedHere, time }, performance.now());
+  alarm.follow(verdict, { running, moving: latest?.moving, endedHere, time }, performance.now());
   if (latest && !running) endedAtMs = -Infinity;
   const cannotStart = sheet === "presets" && !(offers("start") && latest.presets.length);
   if (cannotStart || !latest || alarm.ringing !== before) sheet = null;

@@ -2,16 +2,18 @@
 
 const RATE_HZ = 16_000;
 // Two short notes and a rest, each as [pitch in Hz, seconds], above the rumble of an engine.
-const PATTERN = [[1320, 0.2], [0, 0.04], [990, 0.2], [0, 0.36]];
+const ALARM = [[1320, 0.2], [0, 0.04], [990, 0.2], [0, 0.36]];
+// Three quick lower notes, which cannot be taken for the alarm.
+const CHIME = [[740, 0.1], [0, 0.05], [740, 0.1], [0, 0.05], [740, 0.25]];
 const RETRY_MS = 5000;
 
 const audio = new AudioContext();
-const pattern = compose();
+const [alarmNotes, chimeNotes] = [ALARM, CHIME].map(compose);
 let siren = null;
 let wakeLock = null;
 
-function compose() {
-  const samples = PATTERN.flatMap(([pitchHz, seconds]) =>
+function compose(notes) {
+  const samples = notes.flatMap(([pitchHz, seconds]) =>
     Array.from({ length: seconds * RATE_HZ }, (_, index) => {
       const phase = (2 * Math.PI * pitchHz * index) / RATE_HZ;
       const fade = Math.min(1, index / 80, (seconds * RATE_HZ - index) / 80); // Else it clicks.
@@ -24,8 +26,8 @@ function compose() {
 }
 
 // The browser's audio thread repeats it, so it needs no timer, which a hidden page may not get.
-function play(loop) {
-  const source = new AudioBufferSourceNode(audio, { buffer: pattern, loop });
+function play(buffer, loop = false) {
+  const source = new AudioBufferSourceNode(audio, { buffer, loop });
   source.connect(audio.destination);
   source.start();
   return source;
@@ -34,10 +36,12 @@ function play(loop) {
 export function sound(on) {
   if (on === Boolean(siren)) return;
   siren?.stop();
-  siren = on ? play(true) : null;
+  siren = on ? play(alarmNotes, true) : null;
 }
 
-export const testSound = () => play(false);
+export const testSound = () => play(alarmNotes);
+// While sound is blocked, a chime would be kept, and heard at the next touch.
+export const chime = () => maySound() && play(chimeNotes);
 export const maySound = () => audio.state === "running";
 export const staysAwake = () => Boolean(wakeLock) && !wakeLock.released;
 

@@ -23,7 +23,7 @@ const STUCK = noContact("The agent has stopped working");
 const BROKEN = noContact("This display cannot show what the agent sends. Reload the page");
 
 let time = "";
-let version;
+let version, nextPoll;
 let expiry = setTimeout(lose, TRUSTED_MS, NO_ANSWER);
 
 // It repeats itself until a view comes, which keeps the alarm and the buttons current.
@@ -63,10 +63,15 @@ async function refresh() {
 }
 
 async function poll() {
+  if (nextPoll === null) return; // A question is under way.
+  clearTimeout(nextPoll);
+  nextPoll = null;
   // A failure needs no handling of its own: the view expires.
   await refresh().catch((error) => console.warn(error));
-  setTimeout(poll, POLL_MS);
+  nextPoll = setTimeout(poll, POLL_MS);
 }
+
+new Worker("tick.js").addEventListener("message", () => document.hidden && poll());
 
 // Timers stop while a tablet sleeps, so it must not wake up to the old view.
 document.addEventListener("visibilitychange", () => showLost(NO_ANSWER));

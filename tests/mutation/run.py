@@ -28,7 +28,6 @@ TARGETS = {
     "core/*.py": "core escort timescale fusion",
     "escort/*.py": "escort core",
     "monitor/display.py": "monitor",
-    "monitor/headline.py": "monitor",
     "monitor/sources.py": "monitor",
 }
 

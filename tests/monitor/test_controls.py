@@ -2,7 +2,8 @@
 
 import pytest
 
-from escort_agent.config.display import Preset
+from escort_agent.config.display import DisplayConfig, Preset
+from escort_agent.config.escort import EscortConfig
 from escort_agent.model.mesh_status import MeshStatus
 from escort_agent.model.protection import Cause
 from escort_agent.model.reasons import Reason
@@ -51,3 +52,10 @@ def test_only_giving_way_to_a_vehicle_is_worth_a_chime(mesh, expected):
 def test_a_presets_limits_are_shown_in_kmh():
     view = controls(make_status(), [Preset("Crane", 120, 8, 10, 5)], None, False)
     assert view.presets == [PresetView("Crane", 120, 8, pytest.approx(36), pytest.approx(18))]
+
+
+@pytest.mark.parametrize(("limit", "warnings"), [(20, 1), ("72km/h", 0)])
+def test_a_presets_limit_is_doubted_only_without_its_unit(limit, warnings):
+    terms = {"length_m": 60, "width_m": 8, "open_area_speed_limit_mps": 5}
+    display = DisplayConfig(presets=({"name": "Bus", "on_road_speed_limit_mps": limit, **terms},))
+    assert len([*display.warnings(display.offered(EscortConfig()))]) == warnings

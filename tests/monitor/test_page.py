@@ -289,6 +289,7 @@ STORIES = {
     "the driver ends it": "green end green ending idle waiting",
     "someone else ends it": "green ending! ack ending idle",
     "a fault while it is being ended": "green end down!",
+    "a restart rings once": "green lost! ack lost down waiting green",
     "a fault after driving on": "green down! ack coasting! ack coasting down!",
     "too fast from the start": "idle waiting fast!",
     "a long wait at the gate": "idle" + " waiting" * 15,

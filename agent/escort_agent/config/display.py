@@ -5,7 +5,13 @@ from typing import Annotated, Any, NamedTuple
 
 import msgspec
 
-from escort_agent.config.escort import SPEED_KEYS, EscortConfig, kmh_warning, without_units
+from escort_agent.config.escort import (
+    SPEED_KEYS,
+    EscortConfig,
+    kmh_warning,
+    stated_speeds,
+    without_units,
+)
 from escort_agent.config.keys import Section, key, path_key, split_address
 from escort_agent.model.errors import BadValue
 
@@ -88,7 +94,7 @@ class DisplayConfig(Section, frozen=True):
     def warnings(self, offered: Iterable[Preset]) -> Iterator[str]:
         """About the limits that the presets themselves give. [escort] has its own."""
         for table, preset in zip(self.presets, offered, strict=False):
-            for name in sorted(table.keys() & SPEED_KEYS):
+            for name in sorted((table.keys() & SPEED_KEYS) - stated_speeds(table)):
                 if text := kmh_warning(f"{name} of preset {preset.name!r}", getattr(preset, name)):
                     yield text
 

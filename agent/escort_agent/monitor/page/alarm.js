@@ -8,12 +8,14 @@ const MOVING_MS = 10_000;
 const CAUTIONS = ["overspeed", "reversing", "coasting"];
 
 const severity = (verdict) => (verdict.tone === "bad" ? 2 : 1);
+// Every red headline tells the driver to stop, and an agent that restarts gives two in a row.
+const topic = (verdict) => (verdict.tone === "bad" ? "Not protected" : verdict.title);
 
 export class Alarm {
   // The verdict that set it off, with the time of day. It stays until it is acknowledged.
   ringing = null;
   wasProtected = false;
-  // How severe each title has been since the trucks last held the zone.
+  // How severe each topic has been since the trucks last held the zone.
   heard = {};
   #since = {};
 
@@ -27,8 +29,8 @@ export class Alarm {
     const lost = this.wasProtected && !verdict.protected && !(endedHere && !running);
     const failed = this.#lasted("bad", exposed && verdict.tone === "bad", nowMs) >= SETTLE_MS;
     const movedOff = this.#lasted("moving", exposed && moving, nowMs) >= MOVING_MS;
-    if ((lost || failed || movedOff) && severity(verdict) > (this.heard[verdict.title] ?? 0)) {
-      this.heard[verdict.title] = severity(verdict);
+    if ((lost || failed || movedOff) && severity(verdict) > (this.heard[topic(verdict)] ?? 0)) {
+      this.heard[topic(verdict)] = severity(verdict);
       // The first of the worst is kept, since what follows it is usually its effect.
       if (!this.ringing || severity(verdict) > severity(this.ringing)) {
         this.ringing = { ...verdict, time };

@@ -30,6 +30,7 @@ def summary(escort: Escort, names: Mapping[str, str | None]) -> EscortStatus:
         detail=_detail(escort, hindrance, trucks),
         hindrance=None if escort.stopping else hindrance,
         rejected=hindrance is Cause.REJECTED,
+        announced=escort.terms is not None,
         **(structs.asdict(escort.terms) if escort.terms else {}),
     )
 

@@ -34,6 +34,8 @@ class EscortStatus(Struct, kw_only=True):
     """What keeps a Pending escort from being Active."""
     rejected: bool = False
     """A truck, or the FMS for the fleet, has rejected the escort."""
+    announced: bool = True
+    """False for an escort.id that no request has described yet, which can only be started."""
     always_streamed_id: str | None = None
     """The configured escort.id, which is streamed whatever the phase."""
     station_names: dict[str, str] = {}

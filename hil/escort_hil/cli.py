@@ -15,14 +15,16 @@ from escort_agent.model.errors import BadValue, ConfigError, UserError
 from escort_hil import catalog
 from escort_hil.demo import SCENARIO, run_demo
 from escort_hil.encounters.command import encounters
+from escort_hil.fms_check.command import check_fms
 from escort_hil.live.hardware import Hardware
 from escort_hil.live.sockets import LOOPBACK
 from escort_hil.models.faults import KINDS
 from escort_hil.report import terminal
 from escort_hil.report.html import page
 from escort_hil.report.junit import junit
-from escort_hil.report.text import printable, tally
+from escort_hil.report.text import printable, tally, write
 from escort_hil.runner import Options, run_all, run_until_signalled
+from escort_hil.sim.command import sim
 from escort_hil.simulated import is_stood_in
 
 _REPORT = click.Path(dir_okay=False, path_type=Path)
@@ -44,6 +46,8 @@ def main() -> None:
 
 
 main.add_command(encounters)
+main.add_command(sim)
+main.add_command(check_fms)
 
 
 @main.command()
@@ -120,7 +124,7 @@ def run(
     for name, scenario in scenarios if options.settings else ():
         catalog.rehearse(catalog.with_settings(scenario, options.settings), f"{name} with --set")
     for path in filter(None, (junit_path, html_path)):
-        _write(path, "")
+        write(path, "")
     # A run in real time mostly waits.
     jobs = jobs or len(os.sched_getaffinity(0)) * (1 if options.simulated else 2)
     outcomes = []
@@ -129,9 +133,9 @@ def run(
         terminal.show(outcome)
     mode = "in simulated time" if options.simulated else "in real time"
     if junit_path:
-        _write(junit_path, junit(outcomes, "simulated" if options.simulated else "live"))
+        write(junit_path, junit(outcomes, "simulated" if options.simulated else "live"))
     if html_path:
-        _write(html_path, page(outcomes, mode, time.strftime("%Y-%m-%d %H:%M UTC", time.gmtime())))
+        write(html_path, page(outcomes, mode, time.strftime("%Y-%m-%d %H:%M UTC", time.gmtime())))
     click.secho(f"\n{tally(outcomes)} {mode}", bold=True)
     statuses = {outcome.status for outcome in outcomes}
     if "failed" in statuses or "passed" not in statuses:
@@ -174,11 +178,3 @@ def _check_equipment(options: Options, jobs: int | None) -> None:
     for mistake, is_made in mistakes.items():
         if is_made:
             raise ConfigError(mistake)
-
-
-def _write(path: Path, text: str) -> None:
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(text, "utf-8")
-    except OSError as error:
-        raise ConfigError(f"cannot write {path}: {error.strerror}") from error

@@ -23,7 +23,7 @@ from escort_hil.models.utc import Calendar
 from escort_hil.recorded import Recorded
 from escort_hil.scenario import Scenario, Tables
 
-_FIRST_EQUIPMENT_ID = uuid.UUID("f0c3d5ab-2d6e-4a12-b9d9-9eaf1efc0abc")
+FIRST_EQUIPMENT_ID = uuid.UUID("f0c3d5ab-2d6e-4a12-b9d9-9eaf1efc0abc")
 _FIRST_STATION_ID = 23983958
 STATION_FILE = "station-id"
 _STATUS_PERIOD_S = 0.25
@@ -35,6 +35,7 @@ _TERM_KEYS = {
     "OnRoadSpeedLimit": "on_road_speed_limit_mps",
     "OpenAreaSpeedLimit": "open_area_speed_limit_mps",
 }
+ESCORT_TERMS = {key: TERMS[name] for name, key in _TERM_KEYS.items()}
 
 
 class Arrival(NamedTuple):
@@ -184,11 +185,8 @@ class World:
         taken, route = {type(step) for step in self.vehicle.steps}, self.vehicle.route
         standing_escort = not (self.number or taken & {steps.DriverStart, steps.FmsActivate})
         tables: Tables = {
-            "vehicle": {"equipment_id": str(uuid.UUID(int=_FIRST_EQUIPMENT_ID.int + self.number))},
-            "escort": {
-                "id": ESCORT_ID if standing_escort else None,
-                **{key: TERMS[name] for name, key in _TERM_KEYS.items()},
-            },
+            "vehicle": {"equipment_id": str(uuid.UUID(int=FIRST_EQUIPMENT_ID.int + self.number))},
+            "escort": {"id": ESCORT_ID if standing_escort else None, **ESCORT_TERMS},
             "time": {},
             "v2x": {"station_id": self.station_id(0)},
             "mesh": {"transmitter_id": self.number + 1},

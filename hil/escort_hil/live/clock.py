@@ -6,7 +6,11 @@ import time
 from collections.abc import Callable, Iterable
 from typing import TypeVar
 
+from escort_hil.models.utc import Calendar
+
 T = TypeVar("T")
+
+_POLL_S = 0.05
 
 
 class Clock:
@@ -29,3 +33,18 @@ class Clock:
         for at, item in stream:
             await self.sleep_until(at)
             deliver(item)
+
+
+def on_host_time() -> tuple[Clock, Calendar]:
+    """A running clock, whose zero was the host's last whole second."""
+    clock, now_s = Clock(), time.time()
+    clock.start(-(now_s % 1))
+    return clock, Calendar.starting(time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(now_s)))
+
+
+async def until(is_done: Callable[[], object], most_s: float) -> bool:
+    """Whether it came true in time."""
+    latest = time.monotonic() + most_s
+    while not is_done() and time.monotonic() < latest:
+        await asyncio.sleep(_POLL_S)
+    return bool(is_done())

@@ -75,6 +75,7 @@ class AgentProcess:
         self.config_path = config_path
         self.process: asyncio.subprocess.Process | None = None
         self.environment = {k: v for k, v in os.environ.items() if k != "NOTIFY_SOCKET"}
+        self.own_group = False
         self._trace, self._now = trace, now
         self._clock_file = config_path.with_name("faketime")
         self._reading: asyncio.Task[None] | None = None
@@ -88,6 +89,7 @@ class AgentProcess:
                 stdout=asyncio.subprocess.PIPE,
                 stderr=asyncio.subprocess.STDOUT,
                 env=self.environment,
+                process_group=0 if self.own_group else None,
             )
             self._reading = asyncio.create_task(self._read_log(self.process))
 

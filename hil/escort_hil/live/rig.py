@@ -38,9 +38,17 @@ class Rig:
 
 @asynccontextmanager
 async def open_rig(
-    scenario: Scenario, folder: Path, hardware: Hardware | None = None, *, watch: bool = True
+    scenario: Scenario,
+    folder: Path,
+    hardware: Hardware | None = None,
+    *,
+    watch: bool = True,
+    own_group: bool = False,
 ) -> AsyncIterator[Rig]:
-    """Yields once every agent is up and the clock runs. `watch` records each agent's status."""
+    """Yields once every agent is up and the clock runs. `watch` records each agent's status.
+
+    With `own_group`, Ctrl-C in the terminal does not reach the agents.
+    """
     hardware = hardware or Hardware()
     lead_in_s = UNIT_LEAD_IN_S if hardware.unit else 0
     async with AsyncExitStack() as stack:
@@ -52,6 +60,7 @@ async def open_rig(
         meshed = [station for station in stations if station.world.vehicle.has("mesh")]
         addresses = await _mesh_addresses(meshed, clock, stack)
         for station in stations:
+            station.agent.own_group = own_group
             await station.open([addresses[other] for other in meshed if other is not station])
         for station in stations:
             await _wait_until_up(station, hardware)

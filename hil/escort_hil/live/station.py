@@ -64,7 +64,7 @@ class Station:
         if not self._hardware.unit:
             config_from(config)
             self.agent.config_path.write_text(to_toml(config))
-        await self._follow_faults(0)
+        await self.follow_faults(0)
 
     def play(self, watch: bool) -> None:
         clock, world = self._clock, self.world
@@ -188,9 +188,9 @@ class Station:
     async def _play_faults(self) -> None:
         for at in self.world.faults.edges():
             await self._clock.sleep_until(at)
-            await self._follow_faults(at)
+            await self.follow_faults(at)
 
-    async def _follow_faults(self, at: float) -> None:
+    async def follow_faults(self, at: float) -> None:
         active = partial(self.world.faults.active, at)
         self.serial.close() if active("unplugged") else self.serial.open()
         self.bus.close() if active("bus_off") else await self.bus.open()

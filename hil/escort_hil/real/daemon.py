@@ -30,6 +30,9 @@ def require(name: str) -> str:
 class Daemon(ABC):
     """Use it in `with`. After stop(), start() brings it back on the same port."""
 
+    own_group = False
+    """Whether it is kept from the terminal's Ctrl-C."""
+
     def __init__(self, name: str, folder: Path, port: int) -> None:
         self.name = name
         self.port = port
@@ -50,7 +53,12 @@ class Daemon(ABC):
         """Returns once the program serves."""
         with self.log.open("ab") as log:
             self.process = subprocess.Popen(
-                self.command(), stdin=subprocess.DEVNULL, stdout=log, stderr=log, cwd=self.folder
+                self.command(),
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                cwd=self.folder,
+                process_group=0 if self.own_group else None,
             )
         deadline = time.monotonic() + START_S
         while not self.is_ready():

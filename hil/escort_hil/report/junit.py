@@ -1,35 +1,52 @@
-"""JUnit XML, with one test case for each scenario."""
+"""JUnit XML, with one test case for each scenario or rule."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from escort_hil.report.text import printable
 from escort_hil.runner import Outcome
 
 
+class Case(NamedTuple):
+    name: str
+    took_s: float
+    problems: list[str]
+    skipped: str | None
+    output: str
+    """Written for a failure only."""
+
+
 def junit(outcomes: Sequence[Outcome], mode: str) -> str:
-    statuses = [outcome.status for outcome in outcomes]
+    def log(outcome: Outcome) -> str:
+        return "\n".join(
+            printable(f"{vehicle} {at:6.2f} {line}")
+            for vehicle, result in outcome.results.items()
+            for at, line in result.log
+        )
+
+    cases = [Case(o.name, o.took_s, o.problems, o.skipped, log(o)) for o in outcomes]
+    return suite(mode, cases)
+
+
+def suite(kind: str, cases: Sequence[Case]) -> str:
     totals = {
         "name": "escort-hil",
-        "tests": str(len(outcomes)),
-        "failures": str(statuses.count("failed")),
+        "tests": str(len(cases)),
+        "failures": str(sum(bool(case.problems) for case in cases)),
         "errors": "0",
-        "skipped": str(statuses.count("skipped")),
-        "time": f"{sum(outcome.took_s for outcome in outcomes):.3f}",
+        "skipped": str(sum(bool(case.skipped) for case in cases)),
+        "time": f"{sum(case.took_s for case in cases):.3f}",
     }
     root = Element("testsuites", totals)
-    suite = SubElement(root, "testsuite", totals)
-    for outcome in outcomes:
-        name, time = printable(outcome.name), f"{outcome.took_s:.3f}"
-        case = SubElement(suite, "testcase", classname=f"escort-hil {mode}", name=name, time=time)
-        if outcome.skipped:
-            SubElement(case, "skipped", message=outcome.skipped)
-        elif problems := [printable(problem) for problem in outcome.problems]:
-            SubElement(case, "failure", message=problems[0]).text = "\n".join(problems)
-            SubElement(case, "system-out").text = "\n".join(
-                printable(f"{vehicle} {at:6.2f} {line}")
-                for vehicle, result in outcome.results.items()
-                for at, line in result.log
-            )
+    parent = SubElement(root, "testsuite", totals)
+    for case in cases:
+        name, time = printable(case.name), f"{case.took_s:.3f}"
+        node = SubElement(parent, "testcase", classname=f"escort-hil {kind}", name=name, time=time)
+        if case.skipped:
+            SubElement(node, "skipped", message=case.skipped)
+        elif problems := [printable(problem) for problem in case.problems]:
+            SubElement(node, "failure", message=problems[0]).text = "\n".join(problems)
+            SubElement(node, "system-out").text = case.output
     indent(root)
     return tostring(root, "unicode", xml_declaration=True) + "\n"

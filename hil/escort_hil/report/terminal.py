@@ -19,26 +19,32 @@ def fitted(line: str, width: int = WIDTH) -> str:
     return printable(line if len(line) <= width else line[: width - 3] + "...")
 
 
-def show(outcome: Outcome) -> None:
-    word, colour = _MARKS[outcome.status]
-    detail = outcome.skipped or outcome.scenario.description
-    line = fitted(f"{outcome.name:24} {detail}", WIDTH - len("PASS  "))
+def show_line(status: str, name: str, detail: str) -> None:
+    word, colour = _MARKS[status]
+    line = fitted(f"{name:24} {detail}", WIDTH - len("PASS  "))
     click.echo(f"{click.style(word, fg=colour, bold=True)}  {line}")
-    show_problems(outcome)
-    for result in outcome.results.values():
-        if warning := result.verdict.containment.warning:
-            click.echo(_BULLETS.fill(f"Warning: {warning}"))
 
 
-def show_problems(outcome: Outcome) -> None:
-    problems = outcome.problems
+def show_bullets(problems: list[str]) -> None:
     lines = problems[:_MOST_PROBLEMS]
     if len(problems) > len(lines):
         lines.append(f"and {len(problems) - len(lines)} more")
-    late_s = max((result.bench_late_s for result in outcome.results.values()), default=0)
-    if problems and late_s > _NOTABLY_LATE_S:
-        lines.append(
-            f"the bench itself ran up to {late_s:.2f} s late. Lower --jobs, or use --slack"
-        )
     for line in lines:
         click.echo(_BULLETS.fill(printable(line)))
+
+
+def show(outcome: Outcome) -> None:
+    show_line(outcome.status, outcome.name, outcome.skipped or outcome.scenario.description)
+    show_problems(outcome)
+    for result in outcome.results.values():
+        if warning := result.verdict.containment.warning:
+            show_bullets([f"Warning: {warning}"])
+
+
+def show_problems(outcome: Outcome) -> None:
+    show_bullets(outcome.problems)
+    late_s = max((result.bench_late_s for result in outcome.results.values()), default=0)
+    if outcome.problems and late_s > _NOTABLY_LATE_S:
+        show_bullets(
+            [f"the bench itself ran up to {late_s:.2f} s late. Lower --jobs, or use --slack"]
+        )

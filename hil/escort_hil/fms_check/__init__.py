@@ -1,0 +1,1 @@
+"""Tests an FMS against the vehicle-to-FMS profile."""

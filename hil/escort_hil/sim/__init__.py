@@ -1,0 +1,1 @@
+"""Simulated escorts to develop an FMS against."""

@@ -1,7 +1,9 @@
 """In the guest: runs the checks that the kernel's command line names, and powers off."""
 
 import re
+import signal
 import subprocess
+import sys
 import time
 import traceback
 from collections.abc import Callable
@@ -41,6 +43,7 @@ def _attempt(name: str) -> None:
     try:
         if name == "kiosk" and not _REBOOTED.exists():
             _REBOOTED.touch()
+            signal.signal(signal.SIGTERM, lambda *_: sys.exit())  # The reboot is no failure.
             kiosk.switch_on()
             time.sleep(3600)
         print(f"ok {name}: {CHECKS[name]()}")

@@ -15,14 +15,19 @@ from vm.technician import follow
 from vm.vehicle import run, until
 
 _DEBUGGING_PORT = 9222
+# The port lets the check read the page. The rest spares the guest from emulating a GPU.
+_DROP_IN = f"""\
+[Service]
+Environment="BROWSER_OPTIONS=--remote-debugging-port={_DEBUGGING_PORT} --disable-gpu"
+Environment=WLR_RENDERER=pixman
+"""
 
 
 def switch_on() -> None:
-    """Ends in a reboot. The one addition to the recipe lets the check read the page."""
+    """Ends in a reboot."""
     drop_in = Path("/etc/systemd/system/escort-kiosk.service.d/test.conf")
     drop_in.parent.mkdir()
-    option = f"--remote-debugging-port={_DEBUGGING_PORT}"
-    drop_in.write_text(f"[Service]\nEnvironment=BROWSER_OPTIONS={option}\n")
+    drop_in.write_text(_DROP_IN)
     follow("kiosk.md", "Switch it on")
 
 

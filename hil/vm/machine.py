@@ -34,7 +34,7 @@ def _command(system: Path, disk: Path, scratch: Path, names: list[str]) -> list[
         "-vga": ["none"],
         "-monitor": [f"unix:{scratch}/monitor,server=on,wait=off"],
         "-audiodev": [f"wav,id=speaker,path={scratch}/speaker.wav"],
-        "-device": ["bochs-display,xres=800,yres=480", "intel-hda", "hda-output,audiodev=speaker"],
+        "-device": ["virtio-gpu-pci,xres=800,yres=480", "intel-hda", "hda-output,audiodev=speaker"],
         # The second and third UARTs are joined, as by a null-modem cable.
         "-chardev": [f"socket,id=agent,{cable},server=on,wait=off", f"socket,id=bench,{cable}"],
         "-serial": ["stdio", "chardev:agent", "chardev:bench"],

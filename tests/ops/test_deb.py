@@ -191,6 +191,23 @@ def test_only_a_purge_deletes_the_configuration_and_nothing_the_rest(
     assert [(tmp_path / name).exists() for name in names] == [kept, True, True]
 
 
+def test_the_kiosk_is_paired_afresh_or_else_keeps_its_last_pairing(tmp_path):
+    (config := tmp_path / "config.toml").touch()
+    text = (tree.FILES / "pair-kiosk").read_text().replace(" -g escort-kiosk", "")
+    text = text.replace("/var/lib", str(tmp_path))
+    text = text.replace("/usr/bin/escort-agent pair", f"{AGENT} pair --config {config}")
+
+    def address():
+        subprocess.run(["sh", "-c", text], check=True, capture_output=True)
+        page = (tmp_path / "escort-kiosk/start.html").read_text()
+        return re.search(r'"(http://127.0.0.1:9464/#pair=\S+)"', page)[1]
+
+    first, second = address(), address()
+    config.write_text("a typo")
+    assert first != second == address()
+    assert (tmp_path / "escort-kiosk").stat().st_mode & 0o007 == 0
+
+
 def test_the_pages_have_the_sections_that_the_vm_test_follows():
     source = "".join(path.read_text() for path in Path(guest.__file__).parent.glob("*.py"))
     followed = set(re.findall(r'follow\("(\S+)", "([^"]+)"', source))

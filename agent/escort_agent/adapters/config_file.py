@@ -1,4 +1,4 @@
-"""Reads a TOML file and --set overrides into a Config, or says what to mend."""
+"""Reads a TOML file and --set overrides into a Config, or says what to fix."""
 
 import difflib
 import re
@@ -64,14 +64,14 @@ def _read(path: Path) -> dict[str, Any]:
     except UserError as error:
         raise ConfigError(str(error)) from error
     except (ValueError, RecursionError) as error:
-        mend = "Write each line as key = value, with text in straight quotes"
-        raise ConfigError(f"{path} is not valid TOML: {error}. {mend}") from error
+        advice = "Write each line as key = value, with text in straight quotes"
+        raise ConfigError(f"{path} is not valid TOML: {error}. {advice}") from error
 
 
 def _unknown(name: str, what: str, nearest: Iterable[str], known: Iterable[str]) -> BadValue:
     best = next(iter(nearest), None)
-    mend = f"Did you mean {best}?" if best else f"Choose from {', '.join(known)}"
-    return BadValue(name, f"unknown {what}. {mend}")
+    advice = f"Did you mean {best}?" if best else f"Choose from {', '.join(known)}"
+    return BadValue(name, f"unknown {what}. {advice}")
 
 
 def _check_names(tables: dict[str, Any]) -> None:

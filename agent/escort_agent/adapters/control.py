@@ -30,9 +30,9 @@ T = TypeVar("T")
 SOCKET_NAME = "control.sock"
 LOCK_NAME = "control.lock"
 MAX_REQUEST_BYTES = 1024  # The longest request is under 200.
-MAX_CLIENTS = 32
-TIMEOUT_S = 5.0
-_CHECK_EVERY_S = 1.0
+MAX_CLIENTS = 32  # Bounds the memory that idle clients can take.
+TIMEOUT_S = 5.0  # Longer than the state file's wait for the disk, which a reply follows.
+_CHECK_EVERY_S = 1.0  # How soon the socket is back after its folder is cleared.
 
 
 class NotRunning(UserError):
@@ -228,12 +228,14 @@ def _ask(folder: Path, request: Request, kind: type[T], timeout_s: float) -> T:
             with client.makefile("rb") as stream:
                 return msgspec.json.decode(stream.readline(), type=kind)
     except (FileNotFoundError, NotADirectoryError, ConnectionRefusedError) as error:
-        mend = "Start it, or give the --config that it runs with"
-        raise NotRunning(f"the agent is not running: nothing listens on {path}. {mend}") from error
+        advice = "Start it, or give the --config that it runs with"
+        raise NotRunning(
+            f"the agent is not running: nothing listens on {path}. {advice}"
+        ) from error
     except PermissionError as error:
         raise UserError(f"no permission to use {path}. Join the group that owns it") from error
     except msgspec.ValidationError as error:
-        mend = "Restart the service, in case it is of another version"
-        raise UserError(f"the agent's answer is not understood: {error}. {mend}") from error
+        advice = "Restart the service, in case it is of another version"
+        raise UserError(f"the agent's answer is not understood: {error}. {advice}") from error
     except (OSError, msgspec.DecodeError) as error:
         raise UserError(f"the agent does not answer on {path}: {error}") from error

@@ -165,7 +165,7 @@ class Corrections:
         if why := self._outlet.write(data):
             self._emit(Dropped(now_ns(), "ntrip", why))
         if why != "no_receiver" and time.monotonic() - self._passed_on_s >= _REPORT_EVERY_S:
-            # The core needs only their time, and the black box is spared their bytes.
+            # The core needs only their time, so the black box does not have to store them.
             self._passed_on_s = time.monotonic()
             self._emit(Received(now_ns(), "ntrip", b""))
 

@@ -14,8 +14,8 @@ from dataclasses import dataclass
 
 from escort_agent.model.events import Note
 
-LINES_A_MINUTE = 12
-MAX_LINE = 1000
+LINES_A_MINUTE = 12  # For each topic, so that one flapping link cannot fill the log.
+MAX_LINE = 1000  # Characters. A line may quote outside text of any length.
 _SYSLOG_PRIORITY = {"info": 6, "warning": 4, "error": 3}
 
 _notes: queue.Queue[Note | None] = queue.Queue(1000)

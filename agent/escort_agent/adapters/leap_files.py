@@ -27,11 +27,13 @@ def read_leap_table(path: Path) -> LeapTable:
 def load_leap_table(configured: str | None = None) -> LeapTable:
     """The table that expires last; the configured one wins a tie.
 
-    A damaged table is passed over with a warning, since another can stand in for it. A
+    A damaged table is skipped with a warning, since another one can be used instead. A
     configured path that names no file is a mistake in the configuration.
     """
     if configured and not Path(configured).is_file():
-        raise BadValue("time.leap_file", f"there is no file {configured}. Mend or remove the key")
+        raise BadValue(
+            "time.leap_file", f"there is no file {configured}. Correct or remove the key"
+        )
     tables = []
     for path in (*([Path(configured)] if configured else []), SYSTEM, PACKAGED):
         try:

@@ -13,7 +13,7 @@ from escort_agent.model.events import Received, Send
 from escort_agent.model.moments import Monotonic
 from escort_agent.model.units import MILLISECOND
 
-_RESOLVE_AGAIN_AFTER_UNANSWERED = 8
+_RESOLVE_AGAIN_AFTER_UNANSWERED = 8  # A server that stays silent may have moved to another address.
 # A request that left later would spoil its round trip, and come too close before the next.
 _LONGEST_WAIT_NS = 100 * MILLISECOND
 
@@ -30,7 +30,7 @@ class _Server:
         if self._socket is None:
             self._waiting = packet, now_ns()
             return
-        # A refusal is that of the last request. The core reports the silence.
+        # A refusal is about the previous request. The core reports the silence.
         with suppress(OSError):
             self._socket.send(packet)
         self._unanswered += 1

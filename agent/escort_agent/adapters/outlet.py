@@ -1,4 +1,4 @@
-"""The way to the receiver for corrections. It never blocks, and keeps nothing for over a second."""
+"""Writes corrections to the receiver. It never blocks, and keeps nothing for over a second."""
 
 import asyncio
 import fcntl
@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Literal
 
-MAX_WAIT_S = 1.0
+MAX_WAIT_S = 1.0  # Corrections that have waited longer are out of date.
 MAX_QUEUED_BYTES = 16 << 10  # several times the largest epoch of RTCM
 _BITS_PER_BYTE = 10  # with the start and stop bits
 

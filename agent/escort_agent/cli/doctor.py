@@ -64,10 +64,10 @@ def doctor(config: Config) -> None:
         evidence, report = asyncio.run(try_out(config)), [check_http(config), *_start(config)]
     report = [*findings(config, evidence, time.time()), *_as_installed(config), *report]
     report += check_display(config, evidence.status)
-    for verdict, part, text, mend in report:
+    for verdict, part, text, advice in report:
         click.echo(f"{click.style(f'{verdict:5}', _COLOURS[verdict])}{part:13}{printable(text)}")
-        if mend:
-            click.echo(f"{'':18}{mend}.")
+        if advice:
+            click.echo(f"{'':18}{advice}.")
     if failed := sorted({finding.part for finding in report if finding.verdict == "FAIL"}):
         raise UserError(f"not ready: {', '.join(failed)}")
     click.echo("\nThis cannot be tried from here. Check yourself:")

@@ -31,8 +31,8 @@ def _parameter(name: str, key: str) -> Callable[[Command], Command]:
             value = quantity(key, text)
             msgspec.convert({key: value}, control.Start)
         except ValueError as error:
-            mend = f"Use {allowed(described.kind)}: {described.description}"
-            raise ValueError(f"{text!r} is not valid. {mend}") from error
+            remedy = f"Use {allowed(described.kind)}: {described.description}"
+            raise ValueError(f"{text!r} is not valid. {remedy}") from error
         if key in SPEED_KEYS and "/" not in text:
             _warn(kmh_warning(name, value))
         return value

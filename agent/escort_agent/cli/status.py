@@ -48,7 +48,7 @@ def status(config: Config, watch: bool, as_json: bool) -> None:
 
 
 def _follow(config: Config) -> Iterator[Status | str]:
-    """The status for ever, or in its place why there is none."""
+    """Yields the status without end, or the reason when there is none."""
     while True:
         try:
             yield fetch_status(config, PATIENCE_S)

@@ -23,7 +23,7 @@ Row: TypeAlias = tuple[str, str, str]
 """A label, a value and the value's style."""
 
 GOOD, WARN, BAD, PLAIN = "green", "yellow", "bold red", ""
-MAX_LISTED = 10
+MAX_LISTED = 10  # Any more are only counted, so that a large fleet fits on a screen.
 
 _RED_BANNER = "bold white on red"
 _BANNERS = {"good": "black on green", "warn": "black on yellow", "bad": _RED_BANNER}

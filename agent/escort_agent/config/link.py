@@ -93,8 +93,8 @@ class LinkConfig(Section, frozen=True, kw_only=True):
     def endpoint(self) -> Endpoint:
         """No error repeats the URL, in case it holds a secret."""
         if "@" in self.url or _SECRET_PARAMETER.search(unquote(self.url.partition("?")[2])):
-            mend = "Use username with password_file, or token_file"
-            raise self.bad("url", f"a login or secret in the address would be recorded. {mend}")
+            advice = "Use username with password_file, or token_file"
+            raise self.bad("url", f"a login or secret in the address would be recorded. {advice}")
         shape = re.fullmatch(r"(\w+)://[^\s#]+", self.url)
         if shape and shape[1].lower() in _PORTS and self.url.isprintable():
             try:
@@ -123,14 +123,14 @@ class LinkConfig(Section, frozen=True, kw_only=True):
 
     def _check_tls(self, endpoint: Endpoint) -> None:
         if not endpoint.is_tls:
-            mend = f"Use {endpoint.scheme}s://"
+            advice = f"Use {endpoint.scheme}s://"
             if not (endpoint.is_loopback or self.allow_plaintext):
                 problem = "anyone on the network could read or forge plain text"
                 raise self.bad(
-                    "url", f"{problem}. {mend}, or set {self.section}.allow_plaintext = true"
+                    "url", f"{problem}. {advice}, or set {self.section}.allow_plaintext = true"
                 )
             if unused := self._given(*_TLS_KEYS):
-                raise self.bad(unused[0], f"{endpoint.scheme}:// has no TLS. {mend} in the url")
+                raise self.bad(unused[0], f"{endpoint.scheme}:// has no TLS. {advice} in the url")
         private_keys = self._given("key_file", "key_credential")
         if len(private_keys) > 1:
             raise self.bad("key_credential", "key_file is set too. Keep one of them")

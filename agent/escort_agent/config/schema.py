@@ -74,6 +74,6 @@ class Config(Section, frozen=True):
                 'a stratum-1 server, such as ["ntp.example"], or set time.policy = "gnss-only"',
             ),
         )
-        for name, value, mend in needed:
+        for name, value, advice in needed:
             if not value:
-                raise BadValue(name, f"it is missing. Set it to {mend}")
+                raise BadValue(name, f"it is missing. Set it to {advice}")

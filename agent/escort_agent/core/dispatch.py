@@ -31,7 +31,7 @@ from escort_agent.model.status import Degradation, Status
 from escort_agent.model.units import SECOND, ns
 from escort_agent.model.vehicle_state import VehicleState
 
-_IDLE_SAVE_EVERY_S = 5
+_IDLE_SAVE_EVERY_S = 5  # Without an escort, the state file is written only this often.
 _STALL_NS = SECOND // 4  # Far more than a timer is late on a busy computer.
 
 
@@ -204,7 +204,7 @@ class Core:
             self._advisers.on_state(state, context)
 
     def _on_position_lost(self) -> None:
-        # One wild position casts no doubt on the one before it, which may still stand in.
+        # One wild position casts no doubt on the one before it, which may still be sent.
         if self.context.reason is not Reason.POSITION_JUMP:
             self.memory.cadence.cancel()
         for part in self._parts:

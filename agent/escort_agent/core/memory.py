@@ -23,7 +23,8 @@ from escort_agent.v2x.channel import V2x
 from escort_agent.vehicle.signals import CanSignals
 from escort_agent.vehicle.wheels import Wheels
 
-# The file is written after an update has left, so its floor has to cover the next one too.
+# The floor is the stored time up to which nothing may be sent after a restart. It is written after
+# an update has left, so it has to cover the next update too.
 FLOOR_AHEAD_NS = 8 * SECOND // 5
 
 

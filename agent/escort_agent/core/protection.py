@@ -27,7 +27,7 @@ _LINE_95, _CIRCLE_95 = 1.96, 2.4477
 class Facts(NamedTuple):
     status: Status
     limit_m: float
-    """The largest 95% radius that the zone can bear."""
+    """The largest 95% radius that counts as protected."""
     stalled: bool = False
 
     @property

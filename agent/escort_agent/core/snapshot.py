@@ -71,7 +71,7 @@ def read_snapshot(data: bytes) -> Snapshot:
 
 
 def resumed(snapshot: Snapshot) -> Memory:
-    """The very memory, if the snapshot has one. It must come from this build."""
+    """The exact memory, if the snapshot has one. It must come from this build."""
     if snapshot.memory:
         return msgspec.json.decode(snapshot.memory, type=Memory)
     return taken_over(snapshot)

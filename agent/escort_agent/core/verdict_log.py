@@ -28,7 +28,7 @@ class VerdictLog(Struct):
     signs: list[str | bool | None] = []
 
     def may_be_behind(self, lifecycle: Lifecycle, context: Context) -> bool:
-        """A cheap test for each event, as a whole status is too dear to make that often.
+        """A cheap test for each event, as a whole status is too slow to build that often.
 
         A change in a link, in delivery or in the escort has just made a note of its own.
         """

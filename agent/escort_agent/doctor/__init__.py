@@ -1,1 +1,1 @@
-"""Tries each configured part, and says what is wrong and how to mend it."""
+"""Tries each configured part, and says what is wrong and how to fix it."""

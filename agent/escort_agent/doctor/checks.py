@@ -22,7 +22,7 @@ _WANTED = (
     ({"GST", "GBS", "PUBX", "NAV-PVT"}, "GST", "accuracies are modelled, not the receiver's own"),
 )
 _SKY = "Give the antenna a clear sky, check its cable, and wait a minute"
-_FIX_MENDS = {
+_FIX_ADVICE = {
     Reason.NO_FIX: _SKY,
     Reason.FIX_2D: _SKY,
     Reason.NOT_MEASURED: "Switch off its simulator, fixed-position or dead-reckoning mode",
@@ -35,12 +35,12 @@ _FIX_MENDS = {
     Reason.NO_HEADING: "Drive a few metres forward",
     Reason.POSITION_JUMP: "Move the antenna away from walls and metal",
 }
-_TIME_MENDS = {
+_TIME_ADVICE = {
     Reason.TIME_MISMATCH: "After a cold start, wait 13 minutes for the receiver's leap count. "
     "Else check the NTP server, and that the baud rate leaves the receiver no backlog. "
     "If the server is far away, lower time.max_latency_seconds",
     Reason.TIME_JUMP: "Raise the baud rate, or switch off sentences that are not needed",
-    Reason.TIME_UNVERIFIED: "Mend an NTP server below",
+    Reason.TIME_UNVERIFIED: "Fix one of the NTP servers below",
     Reason.TIME_ORDER: "Wait: it passes within five minutes",
 }
 _OTHER_SERVER = "Name a healthy stratum-1 server in time.servers"
@@ -50,12 +50,12 @@ _SERVER_FAULTS = {
     Verdict.NOT_STRATUM_1: ("is not at stratum 1", _OTHER_SERVER),
     Verdict.RATE_LIMITED: ("limits our rate", "Raise time.poll_seconds"),
     Verdict.DENIED: ("refuses this vehicle", "Allow its address on the server"),
-    Verdict.TOO_DISTANT: ("may be out by more than 0.1 s", "Name a nearer server"),
+    Verdict.TOO_DISTANT: ("gives a time that is too uncertain", "Name a nearer server"),
     Verdict.SMEARING: ("smears leap seconds", _OTHER_SERVER),
     Verdict.OUTVOTED: ("disagrees with the others", "Check its reference clock"),
     Verdict.NEAR_LEAP: ("is within 5 s of a leap second", "Try again"),
 }
-_SOON_S = 30 * 86_400
+_SOON_S = 30 * 86_400  # The same notice as the EscortLeapTableExpiring alert gives.
 
 
 def findings(config: Config, evidence: Evidence, now_unix_s: float) -> Iterator[Finding]:
@@ -86,11 +86,11 @@ def _receiver(evidence: Evidence) -> Iterator[Finding]:
         yield Finding("FAIL", "receiver", text, 'Set gnss.baud to that, or to "auto"')
     elif evidence.head and not sentences:
         yield Finding(
-            "FAIL", "receiver", f"what it sends is no use: {why_no_epochs(evidence.head)}"
+            "FAIL", "receiver", f"what it sends cannot be used: {why_no_epochs(evidence.head)}"
         )
     elif not link.up:
-        mend = "Check gnss.port, and the receiver's power and cable"
-        yield Finding("FAIL", "receiver", link.detail or "nothing heard", mend)
+        advice = "Check gnss.port, and the receiver's power and cable"
+        yield Finding("FAIL", "receiver", link.detail or "nothing heard", advice)
     else:
         rate = (
             f", {1 / status.gnss.period_s:.0f} Hz" if status.gnss.period_s and status.state else ""
@@ -114,12 +114,12 @@ def _fix(status: Status) -> Iterator[Finding]:
     if status.state:
         yield Finding("ok", "fix", f"{status.state.quality}, {satellites}")
         if not status.state.heading_known:
-            yield Finding("warn", "heading", "not known yet", _FIX_MENDS[Reason.NO_HEADING])
-    elif reason in _TIME_MENDS:
+            yield Finding("warn", "heading", "not known yet", _FIX_ADVICE[Reason.NO_HEADING])
+    elif reason in _TIME_ADVICE:
         yield Finding("ok", "fix", satellites)
-        yield Finding("FAIL", "time", reason.text, _TIME_MENDS[reason])
+        yield Finding("FAIL", "time", reason.text, _TIME_ADVICE[reason])
     elif reason:
-        yield Finding("FAIL", "fix", reason.text, _FIX_MENDS.get(reason, "Try again"))
+        yield Finding("FAIL", "fix", reason.text, _FIX_ADVICE.get(reason, "Try again"))
 
 
 def _servers(config: Config, status: Status) -> Iterator[Finding]:
@@ -134,9 +134,11 @@ def _servers(config: Config, status: Status) -> Iterator[Finding]:
         if server.verdict == "ok":
             yield Finding("ok", "ntp", f"{name}: {facts}")
         else:
-            fault, mend = _SERVER_FAULTS.get(Verdict(server.verdict), ("is not NTP", _OTHER_SERVER))
+            fault, advice = _SERVER_FAULTS.get(
+                Verdict(server.verdict), ("is not NTP", _OTHER_SERVER)
+            )
             text = f"{name} {fault}" + (facts and f" ({facts})")
-            yield Finding("warn" if spare else "FAIL", "ntp", text, mend)
+            yield Finding("warn" if spare else "FAIL", "ntp", text, advice)
 
 
 def _leap_table(status: Status, now_unix_s: float) -> Finding:
@@ -151,8 +153,8 @@ def _leap_table(status: Status, now_unix_s: float) -> Finding:
 def _wheels(status: Status) -> Finding:
     bus = status.links["can"].detail
     if not status.wheels or status.wheels.speed_mps is None:
-        mend = "Switch on the ignition. Check the link's bit rate, can.dbc and can.speed"
-        return Finding("FAIL", "can", f"{bus} carries no valid speed", mend)
+        advice = "Switch on the ignition. Check the link's bit rate, can.dbc and can.speed"
+        return Finding("FAIL", "can", f"{bus} carries no valid speed", advice)
     text = f"{bus}: speed {status.wheels.speed_mps * 3.6:.1f} km/h"
     if Degradation.CAN_CONTRADICTED in status.degraded:
         return Finding("FAIL", "can", f"{text}, which GNSS contradicts", "Check can.speed's scale")

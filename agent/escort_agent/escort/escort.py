@@ -43,7 +43,7 @@ class Terms(Struct, frozen=True):
 
 class Escort(Struct, kw_only=True):
     id: Uuid
-    """As its maker spelt it, in case the FMS minds about case."""
+    """As it was first written, because the FMS may be case-sensitive."""
     terms: Terms | None = None
     """None for the configured escort.id, until its parameters are settled."""
     trucks: dict[str, Truck] = {}
@@ -57,7 +57,7 @@ class Escort(Struct, kw_only=True):
     held: bool = False
     """It is from before a long switch-off, and waits for the driver to resume or end it."""
     asking: bool = False
-    """It falls to this vehicle to press for answers. The FMS pursues its own request."""
+    """This vehicle has to repeat the request. The FMS follows up a request of its own."""
     heard: bool = False
     """The FMS is known to have the current request."""
     unsure: bool = False
@@ -77,7 +77,7 @@ class Escort(Struct, kw_only=True):
         return "Pending" if self.hindrance() else "Active"
 
     def hindrance(self) -> Cause | None:
-        """The weightiest thing that keeps a running escort from being Active."""
+        """The most serious thing that keeps a running escort from being Active."""
         if self.held:
             return Cause.AWAITING_DRIVER
         waiting = [truck for truck in self.trucks.values() if truck.answer != "Activated"]
@@ -98,7 +98,7 @@ class Escort(Struct, kw_only=True):
         return self.fleet_defined and not self.overflowed
 
     def fleet_refusal(self) -> Answer | None:
-        """The FMS's Pending or Rejected for the fleet, until every truck has outdated it."""
+        """The FMS's Pending or Rejected for the fleet, until every truck has answered since."""
         if self.fleet.answer not in REFUSALS:
             return None
         stands_ns = self.fleet.stands_ns or LONG_AGO

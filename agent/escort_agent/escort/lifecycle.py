@@ -174,7 +174,7 @@ class Lifecycle(Part, kw_only=True):
                 status.alarms.append(Alarm.LINK_LOST)
 
     def _terms_in_force(self) -> list[Terms | EscortConfig]:
-        """The configuration stands in for an escort.id that no request has described."""
+        """For an escort.id that no request has described, the configuration is used."""
         announced = [e.terms for e in self.roster.escorts.values() if e.terms and not e.held]
         return [*announced] or ([self.config] if self.config.id else [])
 
@@ -187,7 +187,7 @@ class Lifecycle(Part, kw_only=True):
         return pairs
 
     def _crc(self) -> int:
-        """Of what is worth a write of its own. The stamps go with the one after each update."""
+        """Of the changes that need saving at once. Stamps are saved after the next update."""
         return zlib.crc32(msgspec.json.encode(self.roster.lasting(with_stamps=False)))
 
     def _settle_soon(self, context: Context) -> None:
@@ -197,7 +197,7 @@ class Lifecycle(Part, kw_only=True):
             self.settle_ns = min(self.batch_ends_ns, self.settle_ns or self.batch_ends_ns)
 
     def _settle(self, context: Context) -> None:
-        """Draw the consequences of whatever has just changed, and set the timer."""
+        """Act on whatever has just changed, and set the timer."""
         now_ns, lifetime_ns = context.now_ns, ns(self.config.confirmation_seconds)
         names, escorts = self.roster.truck_names(), list(self.roster.escorts.values())
         for escort in escorts:

@@ -1,4 +1,4 @@
-"""Reads a message from the FMS, and forgives the slips that cannot change its meaning."""
+"""Reads a message from the FMS, and accepts mistakes that cannot change its meaning."""
 
 import json
 import re
@@ -14,7 +14,7 @@ from escort_agent.model.moments import Instant
 
 # A string, which is kept, or a comma before a closing bracket, as in the specification's examples.
 _TRAILING_COMMA = re.compile(r'("(?:[^"\\]++|\\.)*+"?)|,(?=\s*+[\]}])', re.DOTALL)
-# Forgiving is done in Python. This holds a definition of 1,000 trucks, and takes under 0.1 s.
+# The repair is done in Python. This holds a definition of 1,000 trucks, and takes under 0.1 s.
 _MAX_FORGIVEN_BYTES = 512 << 10
 _LABELS = {"HID", "Reason", "StationId", "AHSId", "EventId", "RequestId", "ResponseId", "Timestamp"}
 _LABEL_LENGTH = 64

@@ -15,7 +15,7 @@ from escort_agent.model.units import SECOND
 MAX_ESCORTS = 8  # Two overlap while one replaces another; more is a fault at the FMS.
 MAX_DELETED = 256  # Weeks of escorts, where a duplicate is late by minutes.
 MAX_FLEETS = 16  # One for each haulage system on the site.
-# A fleet definition that is stamped this far before one from the future shows a clock put right.
+# A fleet definition that is stamped this far before one from the future shows a corrected clock.
 _LATE_NS = 600 * SECOND
 # The name of a message about escorts or the fleet, in any version.
 _OUR_BUSINESS = re.compile(rb'(Escorts?Re(quest|sponse)|OutOfSync|FleetDefinition)\w{0,9}"', re.I)
@@ -59,7 +59,7 @@ class Roster(Struct, kw_only=True):
             escort.doubt()
 
     def unreadable(self, data: bytes = b"") -> None:
-        """A message was lost to us, and may have been bad news."""
+        """A message was dropped or unreadable, and may have been bad news."""
         self.fleet_unreadable |= b'"FleetDefinitionV2"' in data
         for escort in self.escorts.values():
             escort.fleet_defined &= not self.fleet_unreadable

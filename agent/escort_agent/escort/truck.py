@@ -13,7 +13,7 @@ from escort_agent.model.escort_status import Answer
 from escort_agent.model.moments import LONG_AGO, Instant, Monotonic
 from escort_agent.model.units import SECOND
 
-MAX_TEXT = 100
+MAX_TEXT = 100  # Characters of outside text that are kept, which bounds the state file.
 # Stamps may be whole seconds, and the answers to one request come about this close together.
 JITTER_NS = SECOND
 # How long after a request a message is taken to answer it.
@@ -21,7 +21,7 @@ ANSWER_WITHIN_NS = 5 * SECOND
 # Old stamps that keep pace with our clock for this long come from a clock that was set back. It
 # is short enough for a confirmation to outlast it.
 SET_BACK_NS, SET_BACK_ANSWERS = 10 * SECOND, 4
-# A refusal outweighs another's Activated until its sender has had a new request to repeat it to.
+# A refusal outweighs anyone else's Activated until its sender has had time to be asked again.
 STANDS_NS = 3 * SECOND
 # A clock loses at most 1 part in this, which is twice NTP's fastest slew. Any more is a delay.
 _DRIFT_DIVISOR = 1000
@@ -188,7 +188,7 @@ class Truck(Struct, kw_only=True, omit_defaults=True):
         late_ns, usual_ns = 0, self._usual_lead_ns(stamp, arrival)
         if lead_ns is not None and usual_ns is not None:
             late_ns = max(usual_ns - lead_ns - JITTER_NS, 0)
-        # A queue makes answers late, but never turns their stamps back or brings a clock right.
+        # A queue makes answers late, but never turns their stamps back or corrects a clock.
         corrected = lead_ns is not None and usual_ns is not None and abs(lead_ns) < abs(usual_ns)
         if newer and not late_ns:
             self.pace = None
@@ -204,7 +204,7 @@ class Truck(Struct, kw_only=True, omit_defaults=True):
         return now_ns - late_ns
 
     def _usual_lead_ns(self, stamp: Instant, arrival: Arrival) -> int | None:
-        """What a prompt message would show. None if this one has to be taken for prompt."""
+        """What a prompt message would show. None if this one must be assumed prompt."""
         if not arrival.can_ask:
             return None
         if self.lead_ns is None or self.good_at is None:

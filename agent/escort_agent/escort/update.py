@@ -7,7 +7,7 @@ JSON library would drop trailing zeros. Every string in it is a checked UUID, a 
 from escort_agent.model.context import Context
 from escort_agent.model.vehicle_state import VehicleState
 
-_SMALLEST_SIGMA = 0.001
+_SMALLEST_SIGMA = 0.001  # Sigmas are written with three decimals, and must never read as 0.
 
 
 def message(equipment_id: str, payload_name: str, payload_json: str, context: Context) -> bytes:

@@ -1,4 +1,4 @@
-"""Errors that a user can mend. The command line prints their text and no traceback."""
+"""Errors that a user can fix. The command line prints their text and no traceback."""
 
 
 class UserError(Exception):

@@ -17,7 +17,7 @@ CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 # Edges at the specification's tolerance of 100 ms, and at this agent's own target of 10 ms.
 _INTERVAL_BUCKETS_S = (0.9, 0.95, 0.99, 1.01, 1.05, 1.1, 2.5, 10)
 _AGE_BUCKETS_S = (0.01, 0.025, 0.05, 0.1, 0.2, 0.4, 0.8, 1.5)
-_FAMILIES_AT_ONCE = 12
+_FAMILIES_AT_ONCE = 12  # An update can leave between one batch of these and the next.
 
 
 class _Batch(NamedTuple):

@@ -14,7 +14,7 @@ LONGEST_S = 12 * 3600
 """How much of each log is compared."""
 
 _LEAST_OVERLAP_S = 10
-_SPACING_S = 0.09
+_SPACING_S = 0.09  # Thins the frames to about 10 a second.
 _MOST_SENDERS = 8
 _MOST_WINDOWS = 2000
 # The same drive gave 0.99 on positions alone in a street canyon.
@@ -60,7 +60,7 @@ def find_shift_s(wheels: Trace | None, windows: Sequence[Window]) -> float | Non
 
 
 def _fit(wheels: Trace, windows: Sequence[Window], shift_s: float) -> tuple[float, float]:
-    """The mean error, with outliers capped at 1 m/s, and the scale that it is left by."""
+    """The mean error, with outliers capped at 1 m/s, and the scale that gives that error."""
     means = ((wheels.mean(w.start_s - shift_s, w.end_s - shift_s), w.speed_mps) for w in windows)
     pairs = [(wheel, gnss) for wheel, gnss in means if wheel is not None]
     if not (ratios := [gnss / wheel for wheel, gnss in pairs if wheel > 1]):

@@ -50,7 +50,7 @@ class Differences:
     def __init__(self) -> None:
         self._unpaired: dict[tuple[str, str, bool], tuple[Update, bool]] = {}
         self._alone: dict[str, tuple[int, str]] = {}
-        """For each reason to have no partner, how many, and the first one's time."""
+        """For each reason why an update is unpaired, how many, and the first one's time."""
         self.takeovers = 0
         """How often a fresh core had to begin in the middle of a drive."""
         self._same = self._changed = 0

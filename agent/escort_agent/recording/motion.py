@@ -15,9 +15,9 @@ from escort_agent.vehicle.alignment import Window
 
 # The course is mostly noise below a walking pace.
 LEAST_COURSE_MPS = 1.5
-_WINDOW_S = 0.95
-_LONGEST_GAP_S = 2.1
-_FASTEST_MPS = 70.0
+_WINDOW_S = 0.95  # One second, less a margin for uneven times.
+_LONGEST_GAP_S = 2.1  # Allows for one missed epoch at 1 Hz.
+_FASTEST_MPS = 70.0  # The same limit as for a speed on the bus.
 
 
 class Point(NamedTuple):

@@ -66,7 +66,7 @@ class Recomputation:
             self.differences.takeovers += snapshot.positioned
 
     def _keep_step(self, core: Core, sent: Instant) -> None:
-        """An update that is early stood in for a late epoch, and did not move the cadence."""
+        """An early update was sent in place of a late epoch, and did not move the cadence."""
         before, self._sent = self._sent, sent
         if before is None or not 0 < sent - before < _EARLY_NS:
             core.keep_step(sent)

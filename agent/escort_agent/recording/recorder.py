@@ -15,10 +15,10 @@ from escort_agent.recording.writer import Folder
 
 # Half of the 2 s that a power cut may cost. The other half is for the disk.
 FLUSH_S = 1.0
-STALL_S = 3.0
-# Each attempt costs a snapshot, and a disk does not mend quickly.
+STALL_S = 3.0  # A write that takes longer is reported as a disk that does not answer.
+# Each attempt costs a snapshot, and a disk fault does not clear quickly.
 RETRY_S = 2.0
-MAX_QUEUED_BYTES = 4 << 20
+MAX_QUEUED_BYTES = 4 << 20  # Bounds the memory that a stuck disk can cost.
 MAX_FILE_BYTES = 16 << 20
 # So that deleting the oldest file gives up only a small share of the history.
 FILES_AT_LEAST = 8

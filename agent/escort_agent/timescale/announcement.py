@@ -1,4 +1,4 @@
-"""A leap second that only NTP's warning foretells, until a source makes it or neither does.
+"""A leap second that only NTP has announced, until it is known whether it happened.
 
 The warning can be wrong. So once the leap is due, nothing is sent until the receiver shows it, or
 the servers say on which side of it they are.

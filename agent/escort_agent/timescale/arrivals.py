@@ -22,11 +22,13 @@ from escort_agent.timescale.sequence import STEADY_NS, Sequence
 
 # Allowed for on top of a good NTP reply: a receiver's own clock, and the host's scheduling.
 _LEAST_ERROR_NS = 100 * MILLISECOND
+# How long a changed delay must last before it is taken for a new latency.
 _NEW_LATENCY_NS = 2 * SECOND
 _FIRST_GNSS_TIME_NS = 900 * MILLISECOND  # two epochs at 1 Hz
-_NEW_GNSS_TIME_NS = 10 * SECOND
+_NEW_GNSS_TIME_NS = 10 * SECOND  # Without NTP, how long a new time must last before it is believed.
+# How near midnight a date may be a day out, or a label show a leap second.
 _AROUND_MIDNIGHT_NS = 3 * SECOND
-_LONGEST_BATCH_NS = 1400 * MILLISECOND  # The state is given up after as long.
+_LONGEST_BATCH_NS = 1400 * MILLISECOND  # A state expires after the same time.
 
 
 class Streak(Struct):
@@ -113,7 +115,7 @@ class Arrivals(Struct):
     def _window_ns(self, sample: Sample | None) -> tuple[int, int]:
         """The delays, from an epoch's time to its arrival by our clock, that prove it right."""
         if sample is None:
-            # The clock is set by the least late epoch, and one that runs on may be less late still.
+            # The clock is set by the promptest epoch, and a later one may be prompter still.
             latest_ns = SECOND - STEADY_NS
             early_ns = min(latest_ns, SECOND - _LEAST_ERROR_NS - self.latency.jitter_ns())
             return -max(early_ns * self.sequence.runs_on, STEADY_NS), latest_ns

@@ -15,7 +15,7 @@ from escort_agent.timescale.ntp_packet import Verdict
 from escort_agent.timescale.sequence import STEADY_NS
 
 _DRIFT = 50e-6  # an ordinary crystal, across a vehicle's range of temperature
-_POLLS_UNTIL_LOST = 3
+_POLLS_UNTIL_LOST = 3  # As many as make one server count as silent.
 _HOLDOVER_SLEW = 200e-6  # more than a crystal drifts, and too little to follow a false time far
 _NEW_LATENCY_NS = 20 * MILLISECOND  # A smaller change from one window to the next may be drift.
 

@@ -1,4 +1,4 @@
-"""What a receiver's date and time of day mean, given roughly what time it is."""
+"""What a receiver's label (its date and time of day) means, given roughly what time it is."""
 
 from escort_agent.model.context import Context
 from escort_agent.model.leaps import Day, LeapTable, date_of

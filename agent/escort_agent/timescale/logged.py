@@ -1,6 +1,6 @@
 """Gives each epoch of a log its instant.
 
-A log has no arrival times, so its labels are believed as long as they run on. After a jump they are
+A log has no arrival times, so its labels are believed while continuous. After a jump they are
 held back until the epochs that follow show whether it was a gap or a glitch.
 """
 
@@ -16,10 +16,11 @@ from escort_agent.model.reasons import Reason
 from escort_agent.model.units import DAY, SECOND
 from escort_agent.timescale.labels import honour_leap, nearest_day, unroll
 
-_NEAR_NS = 60 * SECOND
+_NEAR_NS = 60 * SECOND  # A jump of up to this is believed after _RUN epochs that agree.
+# A longer jump must also last this long, as in the service without NTP.
 _FAR_JUMP_PERSISTS_NS = 10 * SECOND
 _RUN = 3
-_MAX_HELD = 1000
+_MAX_HELD = 1000  # Bounds the memory, whatever the log holds.
 
 Placed = tuple[Epoch, Instant | Reason]
 
@@ -108,7 +109,7 @@ class LogTimeline:
         ambiguous = self._settle_repeated_midnight(time)
         new = [_Held(epoch, time, ambiguous)]
         if self._last is None and len(held) >= _RUN and _NEAR_NS < held[0].time - time < DAY:
-            # No wrong date, but an earlier capture joined on. The log's own beginning stands.
+            # Not a wrong date, but an earlier capture appended. Keep the log's own beginning.
             yield from self._end_run(enough=_RUN)
             yield epoch, Reason.TIME_ORDER
             return

@@ -18,19 +18,20 @@ from escort_agent.timescale.ntp_packet import (
 )
 from escort_agent.timescale.smear import SmearWatch
 
-_ROUND_NS = 400 * MILLISECOND
-_UNANSWERED_UNTIL_SILENT = 3
+_ROUND_NS = 400 * MILLISECOND  # Replies that come within this time vote together.
+_UNANSWERED_UNTIL_SILENT = 3  # One or two lost replies are usual on a radio network.
 # By default ntpd wants 2 s between a client's requests. It also charges 6 s for each, takes one
 # second off for each that passes, and refuses a client that owes more than 56 s.
 _QUICK_POLL_NS = 2100 * MILLISECOND
-_CHARGE_NS = 6500 * MILLISECOND
-_ROUTINE_DEBT_NS = 24 * SECOND
-_HURRIED_DEBT_NS = 44 * SECOND
+_CHARGE_NS = 6500 * MILLISECOND  # ntpd's 6 s, with a margin.
+_ROUTINE_DEBT_NS = 24 * SECOND  # Lower, which leaves room for a burst when the time is in dispute.
+_HURRIED_DEBT_NS = 44 * SECOND  # With one more charge, still under ntpd's 56 s.
 _UNLIMITED_BELOW_S = 4  # A site that polls faster than the default knows its own server.
 _LARGEST_ERROR_NS = 450 * MILLISECOND  # Under half a second, so that whole seconds stay apart.
 _CRYSTAL = 100e-6  # the tolerance of a cheap one
-_LONGEST_POLL_NS = 1024 * SECOND
-_AGREEMENT_NS = 20 * MILLISECOND
+_LONGEST_POLL_NS = 1024 * SECOND  # The same as ntpd's longest interval by default.
+_AGREEMENT_NS = 20 * MILLISECOND  # Two servers agree if they differ by their errors plus this.
+# Servers repeat a second at a leap, and chronyd 4.3 also said for 2 s that it was unsynchronised.
 _DISTRUST_NS = 5 * SECOND
 # Only from 23:59:59 on is a reply ambiguous, so a first one may come this close before a leap.
 _FIRST_DISTRUST_NS = 2 * SECOND

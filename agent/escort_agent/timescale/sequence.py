@@ -13,7 +13,7 @@ STEADY_NS = 350 * MILLISECOND
 """How much the delay may change without evidence from the labels. Well under half a second."""
 # Labels printed to a hundredth of a second space the epochs of an 8 Hz receiver this unevenly.
 _ROUNDING_NS = 11 * MILLISECOND
-# A wait is forgotten at 1 part in this of the time that passes, in case the labels were put right.
+# A wait is forgotten at 1 part in this of the time that passes, in case the labels were corrected.
 _FORGET_DIVISOR = 10
 
 

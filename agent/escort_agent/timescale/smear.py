@@ -11,9 +11,10 @@ from escort_agent.model.moments import LONG_AGO, Instant, Monotonic, to_instant
 from escort_agent.model.units import MILLISECOND, SECOND
 from escort_agent.timescale.labels import may_leap
 
+# A drift from the receiver counts once it exceeds the errors by this.
 _NOTICED_NS = 50 * MILLISECOND
-_LARGEST_SMEAR_NS = 1200 * MILLISECOND
-_LARGEST_STRIDE_NS = 400 * MILLISECOND
+_LARGEST_SMEAR_NS = 1200 * MILLISECOND  # A smear spreads one second, so more is another fault.
+_LARGEST_STRIDE_NS = 400 * MILLISECOND  # A larger move between two replies is a step, not a smear.
 _FASTEST_OSCILLATOR = 500e-6  # RFC 5905's tolerance
 
 

@@ -99,7 +99,7 @@ class SpeedMatcher:
         for index, (n, x, y, xx, yy, xy) in enumerate(zip(*sums, strict=True)):
             if n >= least and (covariance := n * xy - x * y) > 0:
                 explained = covariance**2 / ((n * xx - x * x) * (n * yy - y * y))
-                # Being up to half a second out leaves about 0.5% unexplained, even of the truth.
+                # Being up to half a second out leaves even a true fit about 0.5% unexplained.
                 evidence = -n * math.log(1.005 - explained)
                 if best is None or evidence > best.evidence:
                     shift_s = self._start_s + index - (len(values) - 1) - start_s

@@ -2,6 +2,7 @@
 
 import random
 import re
+import shutil
 
 import cantools
 import pytest
@@ -21,8 +22,10 @@ NO_STOP = car.route([(0, 7), (15, 18), (30, 9), (45, 15), (60, 8)], car.STRAIGHT
 
 @pytest.fixture
 def learn(tmp_path):
-    def learn(messages, *options, **drive):
+    def learn(messages, *options, edit=str, **drive):
         log, can = car.write_logs(tmp_path, messages, **drive)
+        can.write_text("".join(map(edit, can.read_text().splitlines(keepends=True))))
+        shutil.rmtree(tmp_path / "out", ignore_errors=True)
         arguments = ["learn", log, "--can", can, "--out", tmp_path / "out", *options]
         result = CliRunner().invoke(main, map(str, arguments), catch_exceptions=False)
         assert (tmp_path / "out").exists() == (result.exit_code == 0)
@@ -204,3 +207,94 @@ def test_the_mounting_angle_and_the_latency(learn, angle):
 def test_the_wiring_is_kept_and_a_slow_signal_is_given_longer(learn):
     result = learn(SPEED, "--set", "can.channel=can1", can_part=slice(None, None, 10))
     assert (result.config.can.channel, result.config.can.stale_seconds) == ("can1", 1.2)
+
+
+def engine(step_kmh):
+    """In one gear, with the idle hidden by a drive that has no stop."""
+    return {0x0C0: lambda s: put(s.kmh / step_kmh, 0)}
+
+
+FOUR_WHEELS = {0x0AA: lambda s: sum(put(s.kmh * 16, 13 * n, 13) for n in range(4))}
+
+
+@pytest.mark.parametrize(
+    "speed",
+    [SPEED, FOUR_WHEELS, {0x18FEF100: lambda s: put(s.kmh * 256, 8)}],
+    ids=["commonest", "wheels", "j1939"],
+)
+def test_an_engine_with_a_usual_step_does_not_win_on_a_drive_with_no_stop(learn, speed):
+    (signal,) = learn(engine(0.00505) | speed, states=NO_STOP).signals.speed
+    assert signal.frame_id in speed
+
+
+def test_two_fields_that_could_each_be_the_engine_are_not_guessed_between(learn):
+    rivals = engine(0.00505) | {0x200: lambda s: put(s.kmh * 16.2, 0)}
+    assert "any could be a shaft's" in learn(rivals, states=NO_STOP).stderr
+    coarse = {0x300: lambda s: put(s.kmh, 8, 8)}
+    assert learn(rivals | coarse, states=NO_STOP).signals.speed[0].frame_id == 0x300
+
+
+def test_a_speed_that_only_its_step_vouches_for_is_pointed_out(learn):
+    assert "Confirm it on a drive that has a stop" in learn(SPEED, states=NO_STOP).stdout
+    assert "Confirm" not in learn(SPEED).stdout
+    assert "low range" in learn({0x200: lambda s: put(s.kmh * 23, 0)}).stdout
+
+
+def test_a_slow_drive_does_not_take_the_gearbox_in_first_gear(learn):
+    slow = car.route([(at_s, mps * 0.4) for at_s, mps in car.SPEEDS], car.STRAIGHT)
+    shaft = {0x0C1: lambda s: put(s.kmh * 115, 0)}
+    assert "first gear" in learn(shaft, states=slow).stderr
+    coarse = {0x300: lambda s: put(s.kmh, 8, 8)}
+    assert learn(shaft | coarse, states=slow).signals.speed[0].frame_id == 0x300
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_checksum_below_a_noisy_speed_is_not_taken_for_its_low_byte(learn, seed):
+    gauss = random.Random(seed).gauss
+    message = {0x0B4: lambda s: put((s.kmh + gauss(0, 0.1)) * 100, 8, order="big")}
+    (signal,) = learn(message, states=NO_STOP).signals.speed
+    assert (signal.bits.size, signal.bits.length) == (7, 16)
+
+
+def test_creeping_without_a_full_stop_does_not_bend_the_scale(learn):
+    states = car.route([(at_s, max(mps / 2, 0.2)) for at_s, mps in car.SPEEDS], car.STRAIGHT)
+    (signal,) = learn(SPEED, states=states).signals.speed
+    assert (signal.scale * 3.6, signal.offset) == (pytest.approx(0.01, 0.005), 0)
+
+
+def test_a_page_that_is_seldom_sent_shows_a_message_to_be_multiplexed(learn):
+    reply = {0x7E8: lambda s: put(130 if round(s.at_s * 20) % 250 == 20 else s.kmh, 24, 8)}
+    assert learn(reply).exit_code == 1
+
+
+@pytest.mark.parametrize(("at_s", "step_s"), [(12, -40), (12, 86_400), (90, 7)])
+def test_a_loggers_clock_that_is_set_during_the_log(learn, step_s, at_s):
+    def set_clock(line):
+        time_s = float(line[1 : line.index(")")])
+        return f"({time_s + step_s * (time_s > car.START_S + at_s):.6f}{line[line.index(')') :]}"
+
+    states = car.route([*car.SPEEDS, (200, 0)], car.STRAIGHT)  # the longest piece may be parked
+    result = learn(SPEED, states=states, edit=set_clock, rate_hz=1)
+    assert_reads(result.signals.speed, SPEED, "mps", 0.05)
+    assert "only one unbroken stretch was used" in result.stdout
+
+
+def test_both_signals_come_from_one_bus_and_it_is_named(learn):
+    result = learn(SPEED | YAW, edit=lambda line: line.replace("can0 1B4", "can1 1B4"))
+    assert "on the log's bus can1" in result.stdout
+    assert not result.signals.yaw_rate
+
+
+def test_a_highway_needs_a_second_field_that_shows_the_same_tyres(learn):
+    highway = car.route([(0, 25), (15, 31), (30, 24), (45, 29), (60, 25)], car.STRAIGHT)
+    assert "one gear" in learn(SPEED, states=highway).stderr
+    assert "one gear" in learn(SPEED | engine(0.005), states=highway).stderr
+    result = learn(SPEED | {0x300: lambda s: put(s.kmh, 8, 8)}, states=highway)
+    assert_reads(result.signals.speed, SPEED, "mps", 0.05)
+
+
+def test_a_short_can_log_on_another_clock_within_a_long_receivers_log(learn):
+    states = car.route([*car.SPEEDS, (1900, 0)], car.STRAIGHT)
+    result = learn(SPEED, states=states, can_start_s=0, can_part=slice(68 * 20), rate_hz=1)
+    shift_s = float(re.search(r"--can-shift (\S+)", result.stdout)[1])
+    assert shift_s == pytest.approx(car.START_S, abs=0.05)

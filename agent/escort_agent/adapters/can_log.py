@@ -60,6 +60,8 @@ class CanLog:
         self.bad_times = 0
         self.zone_ns = 0
         """What was taken off the times of a BLF or TRC file, to turn local time into UTC."""
+        self.buses: dict[int, object] = {}
+        """The log's name for the bus that each identifier is taken from."""
         self._count = 0
 
     def everything(self) -> Iterator[CanFrame]:
@@ -90,7 +92,7 @@ class CanLog:
         self.bad_times += 1
 
     def _read(self, keep: Callable[[CanFrame], bool]) -> Iterator[CanFrame]:
-        buses: dict[int, object] = {}
+        buses = self.buses
         with open_bytes(self.path) as stream:
             for frame, bus in self._frames(stream):
                 self._count += 1

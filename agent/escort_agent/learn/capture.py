@@ -15,6 +15,8 @@ MAX_BYTES = 96 << 20
 # Twenty frames a second on average. An even spacing could always meet a counter at one value, or
 # a multiplexed message at one page, and make it look constant.
 _SPACINGS_S = (0.01, 0.07)
+# A signal that is sent once a second may miss a frame, and channels may be a little out of order.
+_BREAK_S = (-1.0, 2.5)
 
 
 class Stream:
@@ -59,20 +61,33 @@ class Stream:
 
 
 class Capture:
-    def __init__(self) -> None:
+    def __init__(self, spent_s: float = 0.0, spent_bytes: int = 0) -> None:
+        """Earlier pieces of a log have spent so much of the limits."""
         self.streams: dict[tuple[int, bool, int], Stream] = {}
         self.frames = 0
         self.start_s = self.end_s = 0.0
         self.full = False
         """A limit was reached, and later frames are not taken."""
-        self._bytes = 0
+        self._spent_s, self._bytes = spent_s, spent_bytes
         self._random = random.Random(0)
+
+    @property
+    def seconds(self) -> float:
+        return self.end_s - self.start_s
+
+    def runs_on_to(self, frame: CanFrame) -> bool:
+        """False after a pause, or after the logger's clock was set. The two look the same."""
+        return not self.frames or _BREAK_S[0] < int(frame.at_ns) / SECOND - self.end_s < _BREAK_S[1]
+
+    def next_piece(self) -> "Capture":
+        return Capture(self._spent_s + self.seconds, self._bytes)
 
     def add(self, frame: CanFrame) -> None:
         at_s, size = int(frame.at_ns) / SECOND, len(frame.data)
         if not self.frames:
             self.start_s = at_s
-        self.full = self.full or at_s - self.start_s > LONGEST_S or self._bytes > MAX_BYTES
+        spent_s = self._spent_s + at_s - self.start_s
+        self.full = self.full or spent_s > LONGEST_S or self._bytes > MAX_BYTES
         if self.full or not 0 < size <= 64 or frame.frame_id >> (29 if frame.extended else 11):
             return
         self.frames += 1

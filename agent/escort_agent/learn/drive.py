@@ -1,6 +1,8 @@
 """One drive as both sources saw it, and reading it from logs."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from types import MappingProxyType
 from typing import NamedTuple
 
 from escort_agent.adapters.can_log import CanLog
@@ -20,6 +22,7 @@ from escort_agent.recording.nmea_log import NmeaLog
 LONGEST_TRACK_S = 2 * 3600
 # Only intervals matter, so a log without dates can be given any day.
 ANY_DAY: Day = 20_000
+_MOST_PIECES = 3
 
 
 class Drive(NamedTuple):
@@ -28,6 +31,10 @@ class Drive(NamedTuple):
     arrival_shift_s: float | None = None
     """Of a live drive: an epoch's own time, less its arrival on the frames' clock."""
     remarks: tuple[str, ...] = ()
+    shorter: tuple[Capture, ...] = ()
+    """Where a log's times jump, `capture` is its longest piece, and these are the next longest."""
+    buses: Mapping[int, object] = MappingProxyType({})
+    """By identifier, where a log names them."""
 
 
 def context_for(config: Config) -> Context:
@@ -45,18 +52,34 @@ def read_drive(config: Config, nmea: Path, can_log: Path, progress: Progress) ->
     if not track:
         raise log.damage or UserError(f"{nmea} has no usable fix: {why_no_epochs(log.head)}")
     remarks = [str(log.damage)] if log.damage else []
-    capture = Capture()
+    frames = CanLog(can_log)
+    longest, *shorter = _pieces(frames, remarks, progress)
+    if shorter:
+        remarks.append(f"the times in {can_log} jump, so only one unbroken stretch was used")
+    return Drive(track, longest, None, tuple(remarks), tuple(shorter), frames.buses)
+
+
+def _pieces(log: CanLog, remarks: list[str], progress: Progress) -> list[Capture]:
+    """The longest stretches in which the log's times run on, longest first."""
+    pieces = [capture := Capture()]
     try:
-        for frame in CanLog(can_log).everything():
+        for count, frame in enumerate(log.everything(), 1):
+            if not capture.runs_on_to(frame):
+                capture = capture.next_piece()
+                pieces = [*_longest(pieces), capture]
             capture.add(frame)
             if capture.full:
-                minutes = (capture.end_s - capture.start_s) / 60
-                remarks.append(f"only the first {minutes:.0f} minutes of {can_log} were used")
+                minutes = sum(piece.seconds for piece in pieces) / 60
+                remarks.append(f"only the first {minutes:.0f} minutes of {log.name} were used")
                 break
-            if capture.frames % 20_000 == 0:
-                progress("Reading the CAN log", capture.frames, 0)
+            if count % 20_000 == 0:
+                progress("Reading the CAN log", count, 0)
     except UserError as error:
-        if not capture.frames:
+        if not pieces[0].frames:
             raise
         remarks.append(str(error))
-    return Drive(track, capture, remarks=tuple(remarks))
+    return _longest(pieces)
+
+
+def _longest(pieces: list[Capture]) -> list[Capture]:
+    return sorted(pieces, key=lambda piece: -piece.seconds)[:_MOST_PIECES]

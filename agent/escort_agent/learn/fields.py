@@ -139,6 +139,8 @@ def with_low_end(rough: Field) -> Field:
             for a, b in zip(coarse, fine, strict=True)
             if a is not None and b is not None and abs(a) < 8
         ]
+        if len(pairs) < len(fine) / 4:
+            break  # The value is mostly noise at this step, and the few others gain by chance.
         before, after = (sum(pair[side] ** 2 for pair in pairs) for side in (0, 1))
         # Below a sign, bits repeat it. They gain nothing, but the value goes on beneath them.
         repeats = field.signed and len({raw for raw in longer.raws(triples) if raw}) < 4
@@ -158,6 +160,19 @@ def to_byte_boundary(field: Field) -> Field:
         for bit in range(shift, field.shift)
     )
     return field._replace(shift=shift, length=field.length + extra) if busy else field
+
+
+def with_set_bits(field: Field) -> Iterator[Field]:
+    """The field, and each longer one that ends in a bit that was set throughout."""
+    yield field
+    words = field.stream.words(field.big_endian)
+    while not field.signed and field.end < 8 * field.stream.size and field.length < _ROUGH_BITS:
+        states = {word >> field.end & 1 for word in words}
+        if len(states) > 1:
+            return
+        field = field._replace(length=field.length + 1)
+        if states == {1}:
+            yield field
 
 
 def with_high_end(field: Field, needed: float) -> tuple[Field, int]:

@@ -9,12 +9,12 @@ from escort_agent.learn.drive import Drive
 from escort_agent.learn.fit import CannotTell, Fit
 from escort_agent.learn.mounting import Mounting
 from escort_agent.learn.search import Findings
+from escort_agent.learn.speed_choice import is_j1939_speed, usual_step
 from escort_agent.model.units import KMH_MPS
 
 DBC_NAME, CONFIG_NAME = "learned.dbc", "learned.toml"
 
 _WIRING = ("interface", "channel", "host", "port", "bitrate")
-_CCVS1_PGN = 0xFEF1
 
 
 def _message_name(fit: Fit) -> str:
@@ -69,11 +69,10 @@ def report(findings: Findings, drive: Drive) -> Iterator[tuple[str, str]]:
     """Each line's subject, or "" to go on with the last, and its text."""
     found_speed, yaw_rate, mounting = findings
     if isinstance(found_speed, Fit):
-        usual = speed.usual_step(found_speed.step)
+        usual = usual_step(found_speed.step)
         step = f"{found_speed.step / KMH_MPS:.4g} km/h" + (f" (near {usual})" if usual else "")
         yield from _fit_lines("Speed", found_speed, step, "m/s")
-        stream = found_speed.field.stream
-        if stream.extended and stream.frame_id >> 8 & 0x3FFFF == _CCVS1_PGN:
+        if is_j1939_speed(found_speed):
             yield "", 'This is standard J1939: can.dbc = "j1939" reads it, and the direction too'
         if isinstance(yaw_rate, Fit):
             yield from _fit_lines("Yaw rate", yaw_rate, f"{yaw_rate.step:.4g} deg/s", "deg/s")

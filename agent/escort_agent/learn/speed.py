@@ -1,20 +1,17 @@
-"""Finds the field that is the vehicle's speed, among those that only look like it."""
+"""Finds the fields that follow GNSS speed, and fits a scale and a zero to each."""
 
 import math
 from collections import defaultdict
 from collections.abc import Sequence
 from statistics import fmean, median
-from typing import NamedTuple
 
 from escort_agent.learn import fields
 from escort_agent.learn.fields import Field, Rough
 from escort_agent.learn.fit import CannotTell, Fit, Progress, spread
-from escort_agent.model.units import KMH_MPS
+from escort_agent.learn.speed_choice import NEEDED_MPS, STILL_MPS, Trial, choose, judge, usual_step
 from escort_agent.vehicle.alignment import SpeedMatcher, Trace, Window, refine_shift, speed_varies
-from escort_agent.vehicle.meanings import SPEED_UNITS_MPS
 
 LEAST_SECONDS = 25
-STILL_MPS = 0.25
 FASTEST_MPS = 60.0
 WHAT_TO_DRIVE = (
     "Drive for two minutes under open sky: stand still for five seconds, speed up through the "
@@ -22,27 +19,14 @@ WHAT_TO_DRIVE = (
 )
 
 _MOVING_MPS = 1.0
-_NEEDED_MPS = 40.0
 _LEAST_CORRELATION = 0.85
 _FINALISTS = 40
-# Half the track of a light vehicle is 0.75 m.
-_ONE_SIDE_M = 0.4
-# The resolutions of J1939, OBD-II and the DBCs of common cars. Tyres change them by a few percent.
-_USUAL_STEPS = {
-    "km/h": (1, 0.5, 0.1, 0.08, 0.05625, 0.05, 0.01, 0.005, *(2.0**-n for n in (4, 5, 6, 7, 8))),
-    "mph": (1, 0.1, 0.01),
-    "m/s": (0.1, 0.01, 0.001),
-}
+# Finer than any vehicle's, the finest of which are 1/256 km/h and 1 mm/s.
+_FINEST_STEP_MPS = 0.0008
+# A step below this is lost in the noise of any wheel speed.
+_FINE_ENOUGH_MPS = 0.005
 
 _Pairs = list[tuple[Window, float]]
-
-
-class _Trial(NamedTuple):
-    fit: Fit
-    side_m: float
-    """How far to the right of the antenna the speed is measured."""
-    doubt: str | None
-    """Why the field may be something else, although it fits."""
 
 
 def find_speed(roughs: Sequence[Rough], windows: Sequence[Window], progress: Progress) -> Fit:
@@ -54,13 +38,11 @@ def find_speed(roughs: Sequence[Rough], windows: Sequence[Window], progress: Pro
         progress("Fitting the speed", done, len(finalists))
         if trial := _try(field, shift_s, windows):
             trials.append(trial)
-    sure = [trial for trial in trials if not trial.doubt]
-    if sure:
-        return _choose(sure, trials)
     if trials:
-        best = min(trials, key=lambda trial: trial.fit.error)
-        where = f"a field of message {best.fit.field.stream.label}"
-        raise CannotTell(f"{where} follows GNSS speed, but {best.doubt}. {WHAT_TO_DRIVE}")
+        try:
+            return choose(trials)
+        except CannotTell as why:
+            raise CannotTell(f"{why}. {WHAT_TO_DRIVE}") from None
     raise CannotTell(
         "no field on the bus follows GNSS speed. Check that the bus is the powertrain's or the "
         f"chassis's, and that both logs are of one drive. {WHAT_TO_DRIVE}"
@@ -101,15 +83,21 @@ def _line(pairs: _Pairs) -> tuple[float, int]:
     """The step and the zero. Without a stop, the zero can only be taken to be 0."""
     still = [raw for window, raw in pairs if window.speed_mps < STILL_MPS]
     zero = round(median(still)) if len(still) >= 2 else 0
+    step = _step(pairs, zero)
+    # A vehicle that only crept shows no offset, and what it did show must not bend the scale.
+    return (_step(pairs, 0), 0) if zero and abs(zero * step) < 2 * STILL_MPS else (step, zero)
+
+
+def _step(pairs: _Pairs, zero: int) -> float:
     moving = [(w.speed_mps, abs(raw - zero)) for w, raw in pairs if w.speed_mps > _MOVING_MPS]
     if not (ratios := [speed / raw for speed, raw in moving if raw]):
-        return 0.0, zero
+        return 0.0
     step = median(ratios)
     near = 3 * spread(speed - step * raw for speed, raw in moving)
     kept = [(speed, raw) for speed, raw in moving if raw and abs(speed - step * raw) <= near]
     if kept:
         step = sum(speed * raw for speed, raw in kept) / sum(raw * raw for _, raw in kept)
-    return step, 0 if abs(zero * step) < STILL_MPS else zero
+    return step
 
 
 def _misfit(pairs: _Pairs) -> float:
@@ -119,21 +107,28 @@ def _misfit(pairs: _Pairs) -> float:
     return fmean(min(abs(step * abs(raw - zero) - w.speed_mps), 1.0) for w, raw in pairs)
 
 
-def _try(rough: Field, shift_s: float, windows: Sequence[Window]) -> _Trial | None:
+def _try(rough: Field, shift_s: float, windows: Sequence[Window]) -> Trial | None:
     field = fields.with_low_end(rough)
+    times_s = field.stream.times_s
+    shared = [w for w in windows if times_s[0] - 2 < w.start_s - shift_s < times_s[-1] + 2]
+    some = shared[:: len(shared) // 600 + 1]
+    if all(window.speed_mps > STILL_MPS for window, _ in _pairs(field.trace(), some, shift_s)):
+        # A vehicle that never slowed down much never cleared the highest bits of its speed.
+        field = min(
+            fields.with_set_bits(field), key=lambda f: _misfit(_pairs(f.trace(), some, shift_s))
+        )
     trace = field.trace()
-    some = windows[:: len(windows) // 600 + 1]
     shift_s = refine_shift(lambda s: _misfit(_pairs(trace, some, s)), shift_s, 1.5)
     pairs = _pairs(trace, windows, shift_s)
     if what_is_missing([window for window, _ in pairs]) or not (step := _line(pairs)[0]):
         return None
-    field = fields.to_byte_boundary(field) if step < 0.05 else _finer(field, windows, shift_s)
+    field = _aligned(field, step) if step < 0.05 else _finer(field, windows, shift_s)
     pairs = _pairs(field.trace(), windows, shift_s)
     step, zero = _line(pairs)
     if not step:
         return None
     changing = field
-    field, added = fields.with_high_end(field, zero + _NEEDED_MPS / step)
+    field, added = fields.with_high_end(field, zero + NEEDED_MPS / step)
     forward = sum(raw > zero for w, raw in pairs if w.speed_mps > _MOVING_MPS)
     backward = sum((raw - zero) * step < -0.5 for _, raw in pairs)
     # A top bit that is set only for "not available" is no sign: read as one, it gives a standstill.
@@ -147,7 +142,17 @@ def _try(rough: Field, shift_s: float, windows: Sequence[Window]) -> _Trial | No
         return None
     error = math.hypot(spread(error for _, error in errors), 0.001)
     fit = Fit(field, step, zero + added, shift_s, error, len(pairs))
-    return _Trial(fit, side_m, _doubt(fit, changing, pairs, zero))
+    return judge(fit, side_m, changing, [(w.speed_mps, raw - zero) for w, raw in pairs])
+
+
+def _aligned(field: Field, step: float) -> Field:
+    """Noise hides where a fine field ends, and a checksum below it can look like more of it."""
+    over = -field.shift % 8
+    coarser = step * 2**over
+    if over and coarser < _FINE_ENOUGH_MPS and (usual_step(coarser) or step < _FINEST_STEP_MPS):
+        return field._replace(shift=field.shift + over, length=field.length - over)
+    too_fine = step / 2 ** (field.shift % 8) < _FINEST_STEP_MPS
+    return field if too_fine else fields.to_byte_boundary(field)
 
 
 def _finer(field: Field, windows: Sequence[Window], shift_s: float) -> Field:
@@ -187,70 +192,3 @@ def _agrees(errors: _Pairs, step: float, windows: Sequence[Window]) -> bool:
     )
     wild = sum(abs(error) > 3 * allowed + 0.03 * w.speed_mps for w, error in errors)
     return not biased and spread(e for _, e in errors) <= allowed and wild <= 0.06 * len(errors)
-
-
-def usual_step(step: float) -> str | None:
-    apart, name = min(
-        (abs(step / (usual * SPEED_UNITS_MPS[unit]) - 1), f"{usual:g} {unit}")
-        for unit, steps in _USUAL_STEPS.items()
-        for usual in steps
-    )
-    return name if apart < 0.03 else None
-
-
-def _doubt(fit: Fit, changing: Field, pairs: _Pairs, zero: int) -> str | None:
-    speeds = [window.speed_mps for window, _ in pairs]
-    still = [raw for window, raw in pairs if window.speed_mps < STILL_MPS]
-    if fit.step > 2 * KMH_MPS:
-        return f"only in steps of {fit.step / KMH_MPS:.1f} km/h"
-    one_byte = changing.shift // 8 == (changing.end - 1) // 8
-    short = (fit.field.highest - fit.zero) * fit.step < _NEEDED_MPS
-    if one_byte and (short or changing.shift // 8 != (fit.field.end - 1) // 8):
-        return "the drive was too slow to show which byte holds the higher speeds"
-    if len(still) < 2 and not (usual_step(fit.step) and max(speeds) > 1.7 * min(speeds)):
-        return "without a stop it could be the engine's speed in one gear"
-    # An idling engine wanders, but a wheel's offset does not.
-    if fit.zero and not (still and usual_step(fit.step) and spread(r - zero for r in still) < 0.5):
-        return "it is not zero at a standstill, so it could be the engine's speed"
-    return None
-
-
-def _choose(sure: list[_Trial], trials: list[_Trial]) -> Fit:
-    """The fit that is closest, finest, earliest and most often sent, and not one wheel's."""
-    anchor = min(sure, key=lambda trial: trial.fit.error / trial.fit.seconds).fit
-    rivals = [trial for trial in sure if abs(trial.fit.shift_s - anchor.shift_s) < 3]
-
-    def is_a_wheel(trial: _Trial) -> bool:
-        field = trial.fit.field
-        return any(
-            other.fit.field.stream is field.stream
-            and not other.fit.field.may_be_checksum
-            and other.fit.field.bits.isdisjoint(field.bits)
-            and abs(other.fit.step / trial.fit.step - 1) < 0.05
-            for other in trials
-        )
-
-    def cost_mps(trial: _Trial) -> float:
-        fit = trial.fit
-        # A delay costs what the speed changes in that time, at a gentle 0.3 m/s².
-        delay_s = anchor.shift_s - fit.shift_s + fit.field.stream.period_s / 2
-        oddities = is_a_wheel(trial) + (not usual_step(fit.step)) + bool(fit.zero)
-        oddities += fit.field.may_be_checksum
-        short = (fit.field.highest - fit.zero) * fit.step < _NEEDED_MPS
-        cost = fit.error + fit.step / 2 + 0.3 * delay_s + 0.05 * abs(trial.side_m)
-        unread = 1 - fit.seconds / max(rival.fit.seconds for rival in rivals)
-        return cost + 0.05 * oddities + 0.2 * short + unread
-
-    best = min(rivals, key=cost_mps)
-    remarks = []
-    if abs(best.side_m) > _ONE_SIDE_M:
-        side = "right" if best.side_m > 0 else "left"
-        remarks.append(
-            f"It is measured {abs(best.side_m):.1f} m to the {side} of the antenna. "
-            "If that is at one wheel, it is a little out in turns"
-        )
-    elif is_a_wheel(best):
-        remarks.append("Its message holds others like it, so it is probably one wheel's")
-    if (top_mps := (best.fit.field.highest - best.fit.zero) * best.fit.step) < _NEEDED_MPS:
-        remarks.append(f"Its bits reach only {top_mps / KMH_MPS:.0f} km/h")
-    return best.fit._replace(remarks=tuple(remarks))

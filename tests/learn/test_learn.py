@@ -166,6 +166,7 @@ def test_a_usual_scale_needs_no_stop(learn):
         (DECOYS | SPEED, car.route([(0, 0), (60, 20)]), "did not rise and fall"),
         (DECOYS | SPEED, car.route([(0, 0), (60, 0)], car.STRAIGHT), "never went faster"),
         (DECOYS | SPEED, car.route()[:300], "only 14 s"),
+        (SPEED, car.route([(0, 0), (30, 0), (42, 13)], car.STRAIGHT), "moved for only 10 s"),
         (
             {0x200: lambda s: put(s.kmh * 10, 24)},
             car.route([(at_s, mps / 3) for at_s, mps in car.SPEEDS], car.STRAIGHT),
@@ -177,7 +178,18 @@ def test_a_usual_scale_needs_no_stop(learn):
             "no field on the bus follows",
         ),
     ],
-    ids=["decoys", "one-gear", "idle", "constant", "ramp", "parked", "short", "slow", "pages"],
+    ids=[
+        "decoys",
+        "one-gear",
+        "idle",
+        "constant",
+        "ramp",
+        "parked",
+        "short",
+        "pulling-away",
+        "slow",
+        "pages",
+    ],
 )
 def test_a_drive_that_cannot_tell_writes_nothing_and_says_what_to_drive(
     learn, messages, states, why
@@ -298,3 +310,13 @@ def test_a_short_can_log_on_another_clock_within_a_long_receivers_log(learn):
     result = learn(SPEED, states=states, can_start_s=0, can_part=slice(68 * 20), rate_hz=1)
     shift_s = float(re.search(r"--can-shift (\S+)", result.stdout)[1])
     assert shift_s == pytest.approx(car.START_S, abs=0.05)
+
+
+@pytest.mark.parametrize("order", ["little", "big"])
+def test_halves_of_two_wheels_are_not_joined_in_the_wrong_byte_order(learn, order):
+    def axle(s):
+        left, right = (car.wheel_kmh(s, right_m) * 100 for right_m in (-0.8, 0.8))
+        return put(left, 16, order=order) | put(right, 32, order=order)
+
+    (signal,) = learn({0x0AA: axle}, states=car.route(turns=car.STRAIGHT)).signals.speed
+    assert signal.bits.big_endian == (order == "big")

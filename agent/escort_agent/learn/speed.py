@@ -19,6 +19,7 @@ WHAT_TO_DRIVE = (
 )
 
 _MOVING_MPS = 1.0
+_LEAST_MOVING_SECONDS = 20
 _LEAST_CORRELATION = 0.85
 _FINALISTS = 40
 # Finer than any vehicle's, the finest of which are 1/256 km/h and 1 mm/s.
@@ -55,6 +56,10 @@ def what_is_missing(windows: Sequence[Window]) -> str | None:
         return f"there are only {len(speeds)} s with a GNSS fix"
     if max(speeds) < 3:
         return "the vehicle never went faster than 10 km/h"
+    # Pulling away looks much the same each time, so it would fit the wrong part of a long log.
+    moving = [window for window in windows if window.speed_mps > _MOVING_MPS]
+    if len(moving) < _LEAST_MOVING_SECONDS:
+        return f"the vehicle moved for only {len(moving)} s"
     if max(speeds) - min(speeds) < 3 or not speed_varies(windows):
         return "the speed did not rise and fall enough to tell it from other signals"
     return None
@@ -125,7 +130,7 @@ def _try(rough: Field, shift_s: float, windows: Sequence[Window]) -> Trial | Non
     field = _aligned(field, step) if step < 0.05 else _finer(field, windows, shift_s)
     pairs = _pairs(field.trace(), windows, shift_s)
     step, zero = _line(pairs)
-    if not step:
+    if not step or what_is_missing([window for window, _ in pairs]):
         return None
     changing = field
     field, added = fields.with_high_end(field, zero + NEEDED_MPS / step)
@@ -175,8 +180,6 @@ def _side_m(errors: _Pairs) -> float:
 
 def _agrees(errors: _Pairs, step: float, windows: Sequence[Window]) -> bool:
     """At every speed. A gearbox's input shaft is right in one gear, and wrong in the others."""
-    if len(errors) < 10:
-        return False
     speeds = [window.speed_mps for window in windows if window.speed_mps > _MOVING_MPS]
     # A third difference leaves little of the driving, and 20 times the variance of the noise.
     thirds = zip(speeds, speeds[1:], speeds[2:], speeds[3:], strict=False)

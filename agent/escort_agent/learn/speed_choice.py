@@ -1,6 +1,7 @@
 """Tells the vehicle's speed from the other fields that follow GNSS speed."""
 
 import math
+from collections import defaultdict
 from typing import NamedTuple
 
 from escort_agent.learn.fields import Field
@@ -122,6 +123,18 @@ def _neighbours(trial: Trial, trials: list[Trial]) -> int:
     )
 
 
+def _straddles(trial: Trial, trials: list[Trial]) -> bool:
+    """In the wrong byte order, one wheel's high byte and the next one's low byte fit as well.
+
+    There is one such pair fewer than there are wheels.
+    """
+    field, places = trial.fit.field, defaultdict(set)
+    for other in trials:
+        if other.fit.field.stream is field.stream and _same_step(trial, other):
+            places[other.fit.field.big_endian].add(min(other.fit.field.bits) // 8)
+    return len(places[field.big_endian]) < len(places[not field.big_endian])
+
+
 def _is_borne_out(trial: Trial, trials: list[Trial]) -> bool:
     """Whether more than its own step says that it is not a shaft's speed."""
 
@@ -155,6 +168,7 @@ def _not_shafts(sure: list[Trial], trials: list[Trial]) -> list[Trial]:
 
 def choose(trials: list[Trial]) -> Fit:
     """The fit that is closest, finest, earliest and most often sent, and not one wheel's."""
+    trials = [trial for trial in trials if not _straddles(trial, trials)]
     sure = [t for t in trials if not t.doubt or (t.doubt == _ENGINE and _is_borne_out(t, trials))]
     if not sure:
         best = min(trials, key=lambda trial: trial.fit.error)

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from escort_agent.adapters.can_log import read_can_log
+from escort_agent.adapters.can_log import CanLog, read_can_log
 from escort_agent.adapters.dbc import load_signals
 from escort_agent.config.can import CanConfig
 from escort_agent.model.errors import UserError
@@ -171,3 +171,13 @@ def test_damage_gives_frames_or_a_clear_error(read, logs, kind, data):
     except UserError as error:
         outcome = "drive.txt" in str(error)
     assert outcome
+
+
+@pytest.mark.parametrize(("step_s", "jumps"), [(-3, 1), (2, 0), (3, 1)])
+def test_a_clock_that_is_set_in_the_middle_is_counted(tmp_path, step_s, jumps):
+    times_s = [START_S + n / 10 + step_s * (n > 300) for n in range(600)]
+    path = tmp_path / "can.log"
+    path.write_text("".join(f"({at_s:.6f}){LINE.partition(')')[2]}" for at_s in times_s))
+    log = CanLog(path)
+    list(log.wanted(load_signals(CanConfig())))
+    assert log.jumps == jumps

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from escort_agent.adapters.can_log_times import in_order
+from escort_agent.adapters.can_log_times import in_order, is_jump
 from escort_agent.adapters.files import as_text, open_bytes
 from escort_agent.adapters.logged_frame import LoggedFrame
 from escort_agent.model.errors import UserError
@@ -57,7 +57,7 @@ class CanLog:
     def __init__(self, path: Path, name: Path | None = None) -> None:
         """`name` is what errors call the log, where `path` is a copy of it."""
         self.path, self.name = path, name or path
-        self.bad_times = 0
+        self.bad_times = self.jumps = 0
         self.zone_ns = 0
         """What was taken off the times of a BLF or TRC file, to turn local time into UTC."""
         self.buses: dict[int, object] = {}
@@ -79,7 +79,10 @@ class CanLog:
                     return True
             return False
 
-        yield from in_order(self._read(holds_one), self._left_out)
+        last = None
+        for frame in in_order(self._read(holds_one), self._left_out):
+            self.jumps += last is not None and is_jump((frame.at_ns - last.at_ns) / SECOND)
+            yield (last := frame)
         if not with_speed:
             speed = signals.speed[0]
             raise UserError(
@@ -169,13 +172,13 @@ def _lines(text: io.TextIOWrapper) -> Iterator[str]:
 
 
 def _check_times(path: Path, head: list[str]) -> None:
-    mend = "Record it with `candump -l` or `candump -ta`"
+    advice = "Record it with `candump -l` or `candump -ta`"
     times_ns = [int(frame.at_ns) for frame, _ in _candump(head)]
     if not times_ns and any(re.search(_FRAME, line, re.IGNORECASE) for line in head):
-        raise UserError(f"the frames in {path} have no times. {mend}")
+        raise UserError(f"the frames in {path} have no times. {advice}")
     steps_back = sum(later < earlier for earlier, later in itertools.pairwise(times_ns))
     if steps_back > len(times_ns) / 4 and max(times_ns) < 60 * SECOND:
-        raise UserError(f"{path} has the gaps between frames (candump -td), not times. {mend}")
+        raise UserError(f"{path} has the gaps between frames (candump -td), not times. {advice}")
 
 
 def _candump(lines: Iterable[str]) -> Iterator[LoggedFrame]:

@@ -38,8 +38,8 @@ class _Lines(io.TextIOBase):
 
 def read_text(kind: str, path: Path, head: list[str], rest: Iterator[str]) -> Iterator[LoggedFrame]:
     if kind == "asc" and any(re.match(r"base .*timestamps relative", line) for line in head):
-        mend = "Export it with absolute timestamps"
-        raise UserError(f"{path} has the gaps between frames, not times. {mend}")
+        advice = "Export it with absolute timestamps"
+        raise UserError(f"{path} has the gaps between frames, not times. {advice}")
     file = _Lines(itertools.chain(head, rest))
     reader: can.io.generic.MessageReader
     if kind == "asc":

@@ -11,6 +11,13 @@ from escort_agent.model.units import MILLISECOND
 _SLACK_NS = 50 * MILLISECOND
 # Which of the following frames are asked. A run of up to 64 that are too late is left out.
 _WITNESSES = (0, 1, 3, 7, 15, 31, 63, 127)
+# A signal that is sent once a second may miss a frame.
+_JUMP_S = (-1.0, 2.5)
+
+
+def is_jump(step_s: float) -> bool:
+    """A pause, or the logger's clock being set. Forwards, the two look the same."""
+    return not _JUMP_S[0] < step_s < _JUMP_S[1]
 
 
 def in_order(frames: Iterable[CanFrame], left_out: Callable[[], None]) -> Iterator[CanFrame]:

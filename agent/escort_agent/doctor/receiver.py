@@ -40,16 +40,16 @@ def correction_findings(status: Status) -> Iterator[Finding]:
     yield Finding("ok", "ntrip", link.detail)
     dropped = status.dropped.get("ntrip", {})
     if status.gnss.correction_stream_age_s is None:
-        mend = "Check the receiver's connection, above"
-        yield Finding("FAIL", "corrections", "they come, but cannot be passed on", mend)
+        advice = "Check the receiver's connection, above"
+        yield Finding("FAIL", "corrections", "they come, but cannot be passed on", advice)
     elif dropped.get("receiver_slow"):
-        mend = "Raise gnss.baud and the receiver's speed, or choose a mountpoint that sends less"
-        yield Finding("warn", "corrections", "the receiver's port is too slow for them", mend)
+        advice = "Raise gnss.baud and the receiver's speed, or choose a mountpoint that sends less"
+        yield Finding("warn", "corrections", "the receiver's port is too slow for them", advice)
     elif status.state and status.state.quality is Quality.AUTONOMOUS:
-        mend = "Wait a minute. If it lasts, let the receiver's port accept the stream's format"
-        yield Finding("warn", "corrections", "the receiver does not use them yet", mend)
+        advice = "Wait a minute. If it lasts, let the receiver's port accept the stream's format"
+        yield Finding("warn", "corrections", "the receiver does not use them yet", advice)
     elif age_s is not None and age_s > _OLD_CORRECTIONS_S:
-        mend = "Check the base station, and that the receiver accepts the stream's format"
-        yield Finding("warn", "corrections", f"the receiver's are {age_s:.0f} s old", mend)
+        advice = "Check the base station, and that the receiver accepts the stream's format"
+        yield Finding("warn", "corrections", f"the receiver's are {age_s:.0f} s old", advice)
     elif age_s is not None:
         yield Finding("ok", "corrections", f"in use, {age_s:.1f} s old")

@@ -41,7 +41,8 @@ class Rhythm(Struct):
         if habit.contents.count(contents) == _REMEMBERED:
             return
         habit.contents = recent = [*habit.contents[1 - _REMEMBERED :], contents]
-        # One loss to line noise does not end a habit, and an occasional sentence makes none.
+        # A sentence stays expected after one miss, which may be line noise. An occasional one is
+        # not expected.
         needed = len(recent) - (len(recent) > 2)
         habit.expected = frozenset(
             kind for kind in frozenset().union(*recent) if sum(kind in c for c in recent) >= needed

@@ -6,6 +6,7 @@ from bisect import bisect_left
 from itertools import pairwise
 from statistics import median
 
+from escort_agent.adapters.can_log_times import is_jump
 from escort_agent.model.events import CanFrame
 from escort_agent.model.units import SECOND
 
@@ -15,8 +16,6 @@ MAX_BYTES = 96 << 20
 # Twenty frames a second on average. An even spacing could always meet a counter at one value, or
 # a multiplexed message at one page, and make it look constant.
 _SPACINGS_S = (0.01, 0.07)
-# A signal that is sent once a second may miss a frame, and channels may be a little out of order.
-_BREAK_S = (-1.0, 2.5)
 
 
 class Stream:
@@ -76,8 +75,7 @@ class Capture:
         return self.end_s - self.start_s
 
     def runs_on_to(self, frame: CanFrame) -> bool:
-        """False after a pause, or after the logger's clock was set. The two look the same."""
-        return not self.frames or _BREAK_S[0] < int(frame.at_ns) / SECOND - self.end_s < _BREAK_S[1]
+        return not (self.frames and is_jump(int(frame.at_ns) / SECOND - self.end_s))
 
     def next_piece(self) -> "Capture":
         return Capture(self._spent_s + self.seconds, self._bytes)

@@ -17,6 +17,7 @@ from escort_agent.gnss.epoch import Epoch
 from escort_agent.learn import speed, yaw
 from escort_agent.learn.capture import Capture
 from escort_agent.learn.drive import ANY_DAY, LONGEST_TRACK_S, Drive, context_for
+from escort_agent.learn.speed_choice import STILL_MPS
 from escort_agent.model.errors import BadValue, UserError
 from escort_agent.model.events import CanFrame, Event, LinkChanged, Received
 from escort_agent.model.reasons import Reason
@@ -90,7 +91,7 @@ class Listener:
 
     def _how_far(self) -> str:
         windows = motion.windows(self._track()[0])
-        stopped = sum(window.speed_mps < speed.STILL_MPS for window in windows) >= 3
+        stopped = sum(window.speed_mps < STILL_MPS for window in windows) >= 3
         needs = (
             (speed.what_is_missing(windows), "speed up and slow down"),
             (not stopped, "stand still for five seconds"),

@@ -246,6 +246,6 @@ def _direction(entry: _Entry, reverse_values: tuple[int, ...]) -> Signal:
         gears = {raw: raw * signal.scale + signal.offset for raw in raws}
         table = {r: (g > 0) - (g < 0) for r, g in gears.items() if low <= g <= high} | named
     if signal.is_float or -1 not in table.values():
-        mend = "List its raw values for reverse in can.reverse_values"
-        raise BadValue("can.direction", f"the DBC names no reverse for {entry.name}. {mend}")
+        advice = "List its raw values for reverse in can.reverse_values"
+        raise BadValue("can.direction", f"the DBC names no reverse for {entry.name}. {advice}")
     return replace(located, table={raw: sign for raw, sign in table.items() if sign})

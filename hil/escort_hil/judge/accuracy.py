@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 from escort_agent.model.geo import displacement, north_east, turn_deg
 from escort_hil.judge.fault_table import coast_s, last_start
+from escort_hil.judge.unseen import unseen
 from escort_hil.judge.update import Update
 from escort_hil.models.receiver import JUMP_M_PER_DEG
 from escort_hil.world import World
 
 # An honest Gaussian error passes 6 sigma twice in a billion samples.
 MOST_SIGMAS = 6
-_JUMP_PERSISTS_S = 0.9
 
 
 class Quantity(NamedTuple):
@@ -33,10 +33,12 @@ QUANTITIES = {
 class Error(NamedTuple):
     size: float
     sigma: float | None
+    unseen: float = 0
+    """How much of it a lying source could cause before any other showed it."""
 
     def is_excessive(self, quantity: Quantity) -> bool:
         most = MOST_SIGMAS * (self.sigma or quantity.assumed_sigma) + quantity.allowance
-        return abs(self.size) > most
+        return abs(self.size) > most + self.unseen
 
 
 def position_error_m(
@@ -47,13 +49,13 @@ def position_error_m(
         return None
     antenna = (world.setting("gnss", f"antenna_{way}_m", 0) for way in ("forward", "right"))
     antenna_north, antenna_east = north_east(heading_deg, *antenna)
-    # A jump that persists is a new track, and so is one with no track before it.
+    # Nothing can reveal a jump that has no track before it.
     jumps_deg = [
         fault.amount / JUMP_M_PER_DEG
         for fault in world.faults.faults
         if fault.kind == "position_jump"
         and fault.at <= at < fault.until + coast_s(world)
-        and (at >= fault.at + _JUMP_PERSISTS_S or not _had_track(world, fault.at, at))
+        and not _had_track(world, fault.at, at)
     ]
     latitudes = (latitude_deg - jump_deg for jump_deg in (0, *jumps_deg))
     latitude_deg = min(latitudes, key=lambda each: abs(each - truth.latitude_deg))
@@ -84,4 +86,5 @@ def errors_of(update: Update, world: World) -> dict[str, Error]:
         errors["heading"] = Error(turn_deg(truth.heading_deg, pose.heading), sigmas.heading or None)
     if truth.speed_mps is not None:
         errors["speed"] = Error(update.payload.speed - truth.speed_mps, sigmas.speed or None)
-    return errors
+    hidden = unseen(world, update.measured)
+    return {name: error._replace(unseen=hidden[name]) for name, error in errors.items()}

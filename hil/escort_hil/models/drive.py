@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Annotated, NamedTuple
 
 from msgspec import Meta
+from msgspec.structs import replace
 
 from escort_agent.config.keys import Section
 from escort_agent.model.geo import moved, north_east
@@ -15,6 +16,16 @@ from escort_hil.models.faults import MAX_SECONDS
 ACCELERATION_MPS2 = 1.5  # An unhurried light vehicle on gravel.
 TRACK_POINTS = 200  # Enough for a plot.
 _TIGHTEST_RADIUS_M = 5.0
+# How often each is drawn. The slow ones are far commoner than in a mine, because they are hard.
+_MANOEUVRES = {
+    "cruise": 2,
+    "bend": 5,
+    "stop": 1,
+    "creep": 2,
+    "reverse": 2,
+    "roll back": 1,
+    "slip": 1,
+}
 
 
 class Leg(Section, frozen=True):
@@ -26,6 +37,8 @@ class Leg(Section, frozen=True):
     grade: Annotated[float, Meta(ge=-0.3, le=0.3)] = 0.0
     slip: Annotated[float, Meta(ge=-1, le=5)] = 0.0
     """How much faster the wheels turn than the ground passes: 0.5 is 50%."""
+    rolls: bool = False
+    """The gear stays in forward while the vehicle goes backwards, as on a ramp."""
 
 
 class Route(Section, frozen=True):
@@ -59,6 +72,8 @@ class Truth(NamedTuple):
     yaw_rate_dps: float = 0.0
     """Anticlockwise is positive."""
     slip: float = 0.0
+    rolling: bool = False
+    """It goes backwards in a forward gear."""
 
 
 class _Arc(NamedTuple):
@@ -82,14 +97,16 @@ def _along(arc: _Arc, seconds: float) -> Truth:
     chord_m = distance_m * math.sin(half) / half if half else distance_m
     heading_deg = arc.start.heading_deg
     north_m, east_m = north_east(heading_deg + turned_deg / 2, chord_m)
+    reversing = speed_mps < -1e-9 or (speed_mps < 1e-9 and arc.leg.speed_mps < 0)
     return Truth(
         *moved(arc.start.latitude_deg, arc.start.longitude_deg, north_m, east_m),
         elevation_m=arc.start.elevation_m + arc.leg.grade * distance_m,
         heading_deg=(heading_deg + turned_deg) % 360,
         speed_mps=abs(speed_mps),
-        reversing=speed_mps < -1e-9 or (speed_mps < 1e-9 and arc.leg.speed_mps < 0),
+        reversing=reversing,
         yaw_rate_dps=-arc.curvature_deg_per_m * speed_mps,
         slip=arc.leg.slip,
+        rolling=arc.leg.rolls and reversing,
     )
 
 
@@ -119,7 +136,7 @@ class Drive:
 
 
 def random_legs(rng: random.Random, seconds: float) -> list[Leg]:
-    """Haul-road driving: mostly cruising, with bends, stops, reversing and spells of slip."""
+    """Mine driving: cruising, bends, stops, creeping, reversing, rolling back and slip."""
 
     def leg(duration: tuple[float, float], speed_mps: float, most_deg_per_s: float = 0) -> Leg:
         length_s = rng.uniform(*duration)
@@ -128,24 +145,34 @@ def random_legs(rng: random.Random, seconds: float) -> list[Leg]:
 
     def stop(from_mps: float) -> Leg:
         braking_s = abs(from_mps) / ACCELERATION_MPS2
-        return leg((braking_s + 1, braking_s + 8), 0)
+        return leg((braking_s + 0.5, braking_s + 5), 0)
 
     legs = [leg((6, 12), rng.uniform(4, 12))]
     total_s = legs[0].seconds
     while total_s < seconds:
         now_mps, cruise_mps = legs[-1].speed_mps, rng.uniform(3, 14)
         fastest_mps = max(now_mps, cruise_mps)
-        match rng.choices(("cruise", "bend", "stop", "reverse", "slip"), (3, 4, 1, 1, 1))[0]:
+        set_off = leg((10, 12), cruise_mps, 3)
+        match rng.choices([*_MANOEUVRES], [*_MANOEUVRES.values()])[0]:
             case "cruise":
                 more = [leg((8, 20), cruise_mps, 1)]
             case "bend":
                 # 2 m/s² sideways is about what a driver accepts on gravel.
                 more = [leg((8, 12), cruise_mps, min(15, math.degrees(2 / fastest_mps)))]
             case "stop":
-                more = [stop(now_mps), leg((10, 12), cruise_mps, 3)]
+                more = [stop(now_mps), set_off]
+            case "creep":
+                creep_mps = rng.uniform(0.2, 1)
+                full_lock_dps = math.degrees(creep_mps / _TIGHTEST_RADIUS_M)
+                slow = replace(stop(now_mps), speed_mps=creep_mps)
+                more = [slow, leg((8, 20), creep_mps, full_lock_dps), set_off]
             case "reverse":
                 back = leg((4, 10), -rng.uniform(1, 3), 6)
-                more = [stop(now_mps), back, stop(back.speed_mps), leg((10, 12), cruise_mps, 3)]
+                more = [stop(now_mps), back, stop(back.speed_mps), set_off]
+            case "roll back":
+                back = leg((1, 4), -rng.uniform(0.3, 1.2))
+                rolls = (replace(each, rolls=True) for each in (back, stop(back.speed_mps)))
+                more = [stop(now_mps), *rolls, set_off]
             case _:
                 slip = rng.uniform(0.2, 0.8)
                 more = [Leg(seconds=rng.uniform(2, 5), speed_mps=now_mps, grade=0.08, slip=slip)]

@@ -27,6 +27,17 @@ KINDS = {
     "fix_manual": Kind("the receiver reports a manual position"),
     "fix_simulated": Kind("the receiver is in simulator mode"),
     "position_jump": Kind("the position is `size` metres too far north", 500, -1e6, 1e6),
+    "wrong_fix": Kind("the position is `size` metres out, with its usual sigma", 3, 0, 1e4),
+    "drift": Kind("the position drifts off at `size` m/s, and snaps back at the end", 0.5, 0, 50),
+    "multipath": Kind("the position wanders by `size` metres, and GST hides it", 10, 0, 500),
+    "position_frozen": Kind("the position repeats, while the time and the velocity go on"),
+    "receiver_frozen": Kind("the position, velocity and heading repeat, while the time goes on"),
+    "receiver_parked": Kind("as `receiver_frozen`, with a speed of zero"),
+    "velocity_stuck": Kind("the receiver's speed and course repeat"),
+    "velocity_zero": Kind("the receiver's speed is zero, and its course repeats"),
+    "antennas_frozen": Kind("the heading from two antennas repeats"),
+    "antennas_zero": Kind("the heading from two antennas is zero, and is marked as valid"),
+    "antennas_misaligned": Kind("that heading is `size` degrees too far right", 180, -360, 360),
     "receiver_time": Kind("the receiver's time is `size` seconds ahead", 3, -1e9, 1e9),
     "receiver_silent": Kind("the receiver sends nothing"),
     "unplugged": Kind("the receiver's device is gone"),
@@ -34,6 +45,9 @@ KINDS = {
     "can_silent": Kind("the CAN bus carries nothing"),
     "can_invalid": Kind('the wheel speed reads "not available"'),
     "can_stuck": Kind("the wheel speed is stuck at `size` m/s", 0, 0, 69),
+    "gear_wrong": Kind("the gear reads reverse for forward, and forward for reverse"),
+    "gear_stuck": Kind("the gear reads forward, or reverse if `size` is negative", 1, -1, 1),
+    "yaw_dead": Kind("the yaw rate is stuck at `size` degrees a second", 0, -200, 200),
     "can_flood": Kind("the bus carries `size` other frames a second", 2000, 10, 20_000),
     "bus_off": Kind("the CAN interface is down"),
     "ntp_silent": Kind("the NTP server does not answer"),
@@ -50,6 +64,7 @@ KINDS = {
     "disk_full": Kind("the agent cannot write to any file"),
     "mesh_polls_lost": Kind("this vehicle's direct mesh polls and their answers are lost"),
 }
+DIRECTED = ("wrong_fix", "drift")
 
 
 class Fault(Section, frozen=True):
@@ -59,6 +74,10 @@ class Fault(Section, frozen=True):
     size: float | None = None
     server: Annotated[int, Meta(ge=1, le=8)] | None = None
     """Which NTP server, from 1; None for all of them."""
+    bearing_deg: Annotated[float, Meta(ge=0, le=360)] = 0.0
+    """Which way a wrong fix or a drift takes the position, clockwise from north."""
+    tilt_deg: Annotated[float, Meta(ge=-90, le=90)] = 0.0
+    """How far above the horizontal that is."""
 
     def __post_init__(self) -> None:
         if self.kind not in KINDS:
@@ -72,6 +91,8 @@ class Fault(Section, frozen=True):
             raise ValueError(f"the size of {self.kind} must be from {kind.low:g} to {kind.high:g}")
         if self.server is not None and not self.kind.startswith("ntp_"):
             raise ValueError(f"{self.kind} has no server. Remove it")
+        if (self.bearing_deg or self.tilt_deg) and self.kind not in DIRECTED:
+            raise ValueError(f"{self.kind} has no direction. Remove bearing_deg and tilt_deg")
 
     @property
     def amount(self) -> float:
@@ -94,6 +115,11 @@ class Timeline:
     def amount(self, at: float, kind: str, server: int | None = None) -> float:
         fault = self.active(at, kind, server=server)
         return fault.amount if fault else 0
+
+    def during(self, start: float, end: float, *kinds: str) -> list[Fault]:
+        """The faults of these kinds that are in force at some time from `start` to `end`."""
+        end = max(end, 0)
+        return [f for f in self.faults if f.kind in kinds and f.at <= end and start < f.until]
 
     def has(self, *kinds: str) -> bool:
         return any(fault.kind in kinds for fault in self.faults)

@@ -1,10 +1,14 @@
 """NMEA sentences as lists of fields, and the edits that re-timing and faults make to them."""
 
+import math
 import operator
+from collections.abc import Callable
 from datetime import date
 from functools import reduce
 from typing import TypeAlias
 
+from escort_agent.model.geo import bearing_deg, moved, north_east
+from escort_agent.model.units import KMH_MPS, KNOT_MPS
 from escort_hil.models.utc import clock_face
 
 Sentence: TypeAlias = list[str]
@@ -16,6 +20,10 @@ TIME_FIELD = {
 }  # fmt: skip
 LATITUDE_FIELD = {"GGA": 2, "GNS": 2, "RMC": 3, "GLL": 1, "PUBX": 3}
 HEIGHT_FIELD = {"GGA": 9, "GNS": 9, "PUBX": 7}
+SPEED_FIELDS = {"RMC": {7: KNOT_MPS}, "VTG": {5: KNOT_MPS, 7: KMH_MPS}, "PUBX": {11: KMH_MPS}}
+"""Each with its unit."""
+COURSE_FIELD = {"RMC": 8, "VTG": 1, "PUBX": 12}
+HEADING_FIELD = {"HDT": 1, "THS": 1, "PASHR": 2}
 
 # How each sentence spells a fix that must not be used: field number and value.
 _UNUSABLE: dict[str, dict[str, dict[int, str]]] = {
@@ -82,8 +90,48 @@ def spoil_fix(sentence: Sentence, how: str) -> None:
     """Mark the fix as one of UNUSABLE_FIXES. The position stays, as a tempting wrong answer."""
     name = kind(sentence)
     _set(sentence, _UNUSABLE[how].get(name, {}))
-    if how == "fix_2d" and (index := _filled(sentence, HEIGHT_FIELD)):
-        sentence[index] = f"{float(sentence[index]) + 40:.3f}"
+    if how == "fix_2d":
+        move(sentence, 0, 0, 40)
+
+
+def drop_to_float(sentence: Sentence) -> None:
+    """Mark an RTK fix as a float solution."""
+    name = kind(sentence)
+    if name == "GGA" and sentence[6:7] == ["4"]:
+        sentence[6] = "5"
+    elif (index := {"GNS": 6, "RMC": 12, "VTG": 9}.get(name, len(sentence))) < len(sentence):
+        sentence[index] = sentence[index].replace("R", "F")
+
+
+def move(sentence: Sentence, north_m: float, east_m: float, up_m: float) -> None:
+    index = _filled(sentence, LATITUDE_FIELD)
+    if index and (north_m or east_m) and _is_number(sentence, index + 2, followed=True):
+        place = degrees(*sentence[index : index + 2]), degrees(*sentence[index + 2 : index + 4])
+        latitude_deg, longitude_deg = moved(*place, north_m, east_m)
+        sentence[index : index + 4] = angle(latitude_deg, "NS") + angle(longitude_deg, "EW")
+    if up_m and (index := _filled(sentence, HEIGHT_FIELD)):
+        sentence[index] = f"{float(sentence[index]) + up_m:.3f}"
+
+
+def add_velocity(sentence: Sentence, north_mps: float, east_mps: float) -> None:
+    course = _filled(sentence, COURSE_FIELD)
+    units = SPEED_FIELDS.get(kind(sentence), {})
+    speeds = [index for index in units if _is_number(sentence, index)]
+    if course and speeds:
+        speed_mps = float(sentence[speeds[0]]) * units[speeds[0]]
+        north, east = north_east(float(sentence[course]), speed_mps)
+        sentence[course] = f"{bearing_deg(north + north_mps, east + east_mps):.2f}"
+        set_speed(sentence, math.hypot(north + north_mps, east + east_mps))
+
+
+def set_speed(sentence: Sentence, speed_mps: float) -> None:
+    units = SPEED_FIELDS.get(kind(sentence), {})
+    _set(sentence, {index: f"{speed_mps / unit:.3f}" for index, unit in units.items()})
+
+
+def change_heading(sentence: Sentence, change: Callable[[float], float]) -> None:
+    if index := _filled(sentence, HEADING_FIELD):
+        sentence[index] = f"{round(change(float(sentence[index])), 3) % 360:.3f}"
 
 
 def move_north(sentence: Sentence, north_deg: float) -> None:
@@ -95,5 +143,10 @@ def move_north(sentence: Sentence, north_deg: float) -> None:
 def _filled(sentence: Sentence, fields: dict[str, int]) -> int | None:
     """Where this sentence has that field, if it holds a number and is not the last."""
     index = fields.get(kind(sentence), len(sentence))
-    is_number = index + 1 < len(sentence) and sentence[index].replace(".", "", 1).isdecimal()
-    return index if is_number else None
+    return index if _is_number(sentence, index, followed=True) else None
+
+
+def _is_number(sentence: Sentence, index: int, *, followed: bool = False) -> bool:
+    if index + followed >= len(sentence):
+        return False
+    return sentence[index].removeprefix("-").replace(".", "", 1).isdecimal()

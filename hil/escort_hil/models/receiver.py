@@ -1,4 +1,4 @@
-"""A GNSS receiver whose errors have the sigmas that it reports."""
+"""A GNSS receiver. Until a fault says otherwise, its errors have the sigmas that it reports."""
 
 import itertools
 import math
@@ -14,6 +14,7 @@ from escort_agent.model.geo import bearing_deg, moved, north_east
 from escort_agent.model.units import KMH_MPS, KNOT_MPS
 from escort_hil.models import nmea
 from escort_hil.models.drive import Drive, Truth
+from escort_hil.models.false_reports import FalseReports
 from escort_hil.models.faults import Seconds, Timeline
 from escort_hil.models.utc import Calendar
 
@@ -58,12 +59,20 @@ class ReceiverSpec(Section, frozen=True):
     weeks_behind: Literal[0, 1024] = 0
     """1024 for a receiver whose week number has rolled over."""
 
+    @property
+    def north_sigma_m(self) -> float:
+        return self.sigma_m or self.typical_sigma_m
+
+    @property
+    def typical_sigma_m(self) -> float:
+        return _GRADES[self.quality].sigma_m
+
 
 def measure(
     spec: ReceiverSpec, drive: Drive, rng: random.Random, begin: float = 0
 ) -> Iterator[Epoch]:
     """Epochs for ever. Position errors are first-order Gauss-Markov; the others are white."""
-    north_m = spec.sigma_m or _GRADES[spec.quality].sigma_m
+    north_m = spec.north_sigma_m
     sigmas_m = north_m, 0.8 * north_m, 2 * north_m
     kept = math.exp(-1 / spec.rate_hz / spec.correlation_s)
     fresh = math.sqrt(1 - kept**2)
@@ -116,7 +125,9 @@ def transmit(
     rng: random.Random,
 ) -> Iterator[tuple[float, bytes]]:
     """What goes down the wire, and when: one write an epoch, empty while the receiver is silent."""
+    false_reports = FalseReports(faults, rng)
     for at, sentences in epochs:
+        false_reports.falsify(at, sentences)
         day, of_day_ms = _spell(spec, calendar, at + faults.amount(at, "receiver_time"))
         unusable = faults.active(at, *nmea.UNUSABLE_FIXES)
         jump_m = faults.amount(at, "position_jump")

@@ -11,7 +11,7 @@ from msgspec import Meta
 
 from escort_agent.config.keys import Section
 from escort_agent.model.units import KMH_MPS
-from escort_hil.models.drive import Drive
+from escort_hil.models.drive import Drive, Truth
 from escort_hil.models.faults import Timeline
 
 # Priority, PGN and source address.
@@ -35,6 +35,8 @@ class WheelSpec(Section, frozen=True):
     scale: Annotated[float, Meta(ge=0.5, le=2)] = 1.02
     """The reported speed over the true one, as worn or oversized tyres make it."""
     sigma_mps: Annotated[float, Meta(ge=0, le=5)] = 0.02
+    least_mps: Annotated[float, Meta(ge=0, le=5)] = 0.0
+    """A slower wheel reads zero, because a passive sensor's pulses are then too weak."""
     direction: bool = True
     yaw_rate: bool = True
     yaw_sigma_dps: Annotated[float, Meta(ge=0, le=20)] = 0.1
@@ -50,6 +52,12 @@ def _frame(frame_id: int, from_fourth_byte: bytes) -> Frame:
     return Frame(frame_id, True, (b"\xff" * 3 + from_fourth_byte).ljust(8, b"\xff"))
 
 
+def _reads_reverse(truth: Truth, faults: Timeline, at: float) -> bool:
+    if stuck := faults.active(at, "gear_stuck"):
+        return stuck.amount < 0
+    return (truth.reversing and not truth.rolling) != bool(faults.active(at, "gear_wrong"))
+
+
 def measure(
     spec: WheelSpec, drive: Drive, faults: Timeline, rng: random.Random, begin: float = 0
 ) -> Iterator[Burst]:
@@ -60,14 +68,18 @@ def measure(
         truth = drive.truth(at)
         true_mps = truth.speed_mps * spec.scale * (1 + truth.slip)
         # A wheel that stands still gives no pulses, and so no noise.
-        speed_mps = max(0, rng.gauss(true_mps, spec.sigma_mps)) if true_mps > 1e-6 else 0
+        turning = true_mps > max(spec.least_mps, 1e-6)
+        speed_mps = max(0, rng.gauss(true_mps, spec.sigma_mps)) if turning else 0
         if stuck := faults.active(at, "can_stuck"):
             speed_mps = stuck.amount
         frames = [_speed_frame(None if faults.active(at, "can_invalid") else speed_mps)]
         if spec.direction:
-            frames.append(_frame(_ETC2, bytes([125 + (-1 if truth.reversing else 3)])))
+            gear = -1 if _reads_reverse(truth, faults, at) else 3
+            frames.append(_frame(_ETC2, bytes([125 + gear])))
         if spec.yaw_rate:
             yaw_dps = rng.gauss(truth.yaw_rate_dps + spec.yaw_bias_dps, spec.yaw_sigma_dps)
+            if dead := faults.active(at, "yaw_dead"):
+                yaw_dps = dead.amount
             raw = max(0, min(round((math.radians(yaw_dps) + 3.92) * 8192), _LARGEST_RAW))
             frames.append(_frame(_VDC2, struct.pack("<H", raw)))
         yield at, frames

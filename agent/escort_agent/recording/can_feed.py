@@ -98,6 +98,7 @@ class CanFeed:
             (outside, "speed frames outside the time of the receiver's log"),
             (self._invalid, "speed frames with an error code or a value out of range"),
             (self._log.bad_times, "frames with a damaged time"),
+            (self._log.jumps, "jumps in its times, from a pause or from its clock being set"),
         )
         return [
             f"wheel speed for {self._epochs_covered} of {self._epochs} epochs "

@@ -15,6 +15,8 @@ _RUN_EDGES = 32
 class _Run(NamedTuple):
     south_m: float
     north_m: float
+    west_m: float
+    east_m: float
     east_north: "array[float]"
 
 
@@ -30,7 +32,11 @@ class Shape:
             for first in range(0, len(line) - 1, _RUN_EDGES):
                 points = line[first : first + _RUN_EDGES + 1]
                 flat = array("d", [part for point in points for part in (point.real, point.imag)])
-                self._runs.append(_Run(min(flat[1::2]), max(flat[1::2]), flat))
+                easts, norths = flat[::2], flat[1::2]
+                self._runs.append(_Run(min(norths), max(norths), min(easts), max(easts), flat))
+        reach_m = (width_m or 0) / 2
+        self.south_m = min((run.south_m for run in self._runs), default=0) - reach_m
+        self.north_m = max((run.north_m for run in self._runs), default=0) + reach_m
 
     def holds(self, point: complex) -> bool:
         if self.width_m:
@@ -40,7 +46,10 @@ class Shape:
         return sum(_crosses_eastward(point, *edge) for edge in self._edges(point, 0)) % 2 == 1
 
     def _edges(self, point: complex, reach_m: float) -> Iterator[tuple[complex, complex]]:
-        for south_m, north_m, flat in self._runs:
+        """Those that come within reach or, for a polygon, that a ray to the east may cross."""
+        for south_m, north_m, west_m, east_m, flat in self._runs:
+            if point.real > east_m + reach_m or (reach_m and point.real < west_m - reach_m):
+                continue
             if south_m - reach_m <= point.imag <= north_m + reach_m:
                 yield from itertools.pairwise(map(complex, flat[::2], flat[1::2]))
 
@@ -73,5 +82,6 @@ class SiteMap:
     def ground_at(self, latitude_deg: float, longitude_deg: float) -> Ground | None:
         """A road's line is usually drawn on into the area that it serves, so an open area wins."""
         point = self.place(latitude_deg, longitude_deg)
-        grounds = {shape.ground for shape in self.shapes if shape.holds(point)}
+        near = [shape for shape in self.shapes if shape.south_m <= point.imag <= shape.north_m]
+        grounds = {shape.ground for shape in near if shape.holds(point)}
         return "open_area" if "open_area" in grounds else next(iter(grounds), None)

@@ -9,6 +9,7 @@ from escort_agent.model.protection import Cause
 from escort_agent.model.reasons import Reason
 from escort_agent.monitor.controls import PresetView, controls
 from support.basics import ESCORT_ID, make_state
+from support.escorts import Rig
 from support.monitor import make_escort, make_status, without_position
 
 
@@ -21,7 +22,8 @@ from support.monitor import make_escort, make_status, without_position
         ("PendingDelete", {}, ["start"], False),
         ("Deleted", {}, ["start"], False),
         ("Pending", {"hindrance": Cause.AWAITING_DRIVER}, ["resume", "end"], False),
-        ("Pending", {"always_streamed_id": ESCORT_ID}, ["start", "end"], True),
+        ("Pending", {"always_streamed_id": ESCORT_ID}, ["end"], True),
+        ("Pending", {"always_streamed_id": ESCORT_ID, "announced": False}, ["start"], True),
         ("Active", {"always_streamed_id": ESCORT_ID}, ["end"], True),
     ],
 )
@@ -59,3 +61,10 @@ def test_a_presets_limit_is_doubted_only_without_its_unit(limit, warnings):
     terms = {"length_m": 60, "width_m": 8, "open_area_speed_limit_mps": 5}
     display = DisplayConfig(presets=({"name": "Bus", "on_road_speed_limit_mps": limit, **terms},))
     assert len([*display.warnings(display.offered(EscortConfig()))]) == warnings
+
+
+def test_a_fixed_escort_id_is_offered_only_the_button_that_works():
+    rig = Rig(id=ESCORT_ID)
+    assert controls(rig.status, [], None, False).offers == ["start"]
+    rig.start(length_m=60, width_m=8, on_road_speed_limit_mps=10, open_area_speed_limit_mps=5)
+    assert controls(rig.status, [], None, False).offers == ["end"]

@@ -51,8 +51,8 @@ class MeshConfig(Section, frozen=True):
             raise BadValue("mesh.vehicle_type", 'use 2 to 8 capitals or digits, such as "LV"')
         for rule in self.right_of_way:
             if rule not in ("escorting", "loaded") and not _CODE.fullmatch(rule):
-                mend = 'Use "escorting", "loaded" or a vehicle type such as "HV"'
-                raise BadValue("mesh.right_of_way", f"{rule!r} is not a rule. {mend}")
+                advice = 'Use "escorting", "loaded" or a vehicle type such as "HV"'
+                raise BadValue("mesh.right_of_way", f"{rule!r} is not a rule. {advice}")
 
     def address(self) -> tuple[str, int]:
         return split_address("mesh.listen", self.listen)

@@ -61,7 +61,7 @@ class Gossip:
     def mind_blockage(self, own: LocationAwareness, context: Context) -> None:
         """Revise one route, if it lacks this vehicle's blockage or has one that it has left.
 
-        This compares instead of remembering, so it also mends a lost race or a restart.
+        This compares instead of remembering, so it also repairs a lost race or a restart.
         """
         if own.route_plan != "static":
             self._standing_since_ns = None

@@ -57,8 +57,6 @@ def controls(
     )
     if held:
         view.offers = ["resume", "end"]
-    elif under_way:
-        # A fixed escort.id streams unannounced until it is started, and the status does not tell.
-        fixed = escort.escort_id == escort.always_streamed_id and escort.phase == "Pending"
-        view.offers = ["start", "end"] if fixed else ["end"]
+    elif under_way and escort.announced:
+        view.offers = ["end"]
     return view

@@ -1,4 +1,4 @@
-"""Finds scenarios by name or path, and reads them or says what to mend."""
+"""Finds scenarios by name or path, and reads them or says what to fix."""
 
 import difflib
 import re
@@ -44,8 +44,8 @@ def find(wanted: str) -> Iterator[tuple[str, Scenario]]:
             paths = sorted(path.glob("*.toml")) if path.is_dir() else [path]
     if not paths:
         nearest = difflib.get_close_matches(wanted, names, 1)
-        mend = f"Did you mean {nearest[0]}?" if nearest else "`escort-hil list` shows the names"
-        raise ConfigError(f"there is no scenario {wanted!r:.200}. {mend}")
+        advice = f"Did you mean {nearest[0]}?" if nearest else "`escort-hil list` shows the names"
+        raise ConfigError(f"there is no scenario {wanted!r:.200}. {advice}")
     for each in paths:
         yield each.stem, load(each)
 

@@ -100,8 +100,8 @@ class Recorded:
             if at >= 0:
                 bursts.append((at, [Frame(frame.frame_id, frame.extended, frame.data)]))
         if not bursts:
-            mend = f"Set route.can_shift_s so that {start_s:.0f} is the NMEA log's start"
-            raise UserError(f"{path} has no frames from the time of {self._path}. {mend}")
+            advice = f"Set route.can_shift_s so that {start_s:.0f} is the NMEA log's start"
+            raise UserError(f"{path} has no frames from the time of {self._path}. {advice}")
         return sorted(bursts)
 
     def _start_unix_s(self) -> float:

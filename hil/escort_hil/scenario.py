@@ -14,6 +14,7 @@ from escort_hil.models.ntp import NtpSpec
 from escort_hil.models.receiver import ReceiverSpec
 from escort_hil.models.utc import Calendar
 from escort_hil.models.wheels import WheelSpec
+from escort_hil.models.witnesses import check_fitted
 
 Tables: TypeAlias = dict[str, Any]
 _Metres: TypeAlias = Annotated[float, Meta(ge=-5000, le=5000)]
@@ -113,6 +114,7 @@ class Vehicle(Section, frozen=True):
 
     def __post_init__(self) -> None:
         faults = Timeline(self.faults)
+        check_fitted(faults, self.receiver, self.wheels, bool(self.route.nmea))
         if faults.has("fms_wrong_certificate") and self.fms.link != "wss":
             raise ValueError('fms_wrong_certificate needs fms.link = "wss"')
         if faults.has("fms_half_open") and self.fms.link == "mqtt":

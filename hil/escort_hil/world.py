@@ -78,7 +78,7 @@ def overridden(tables: Tables, overrides: dict[str, Any]) -> Tables:
 class World:
     def __init__(self, scenario: Scenario, name: str, lead_in_s: float = 0) -> None:
         """The sensors begin `lead_in_s` before the run does."""
-        self._begin = -lead_in_s
+        self.lead_in_s = lead_in_s
         self.scenario = scenario
         self.name = name
         self.vehicle = vehicle = scenario.vehicles()[name]
@@ -126,14 +126,14 @@ class World:
         if isinstance(self.path, Recorded):
             epochs = self.path.epochs()
         else:
-            epochs = receiver.measure(spec, self.path, self._rng("receiver"), self._begin)
+            epochs = receiver.measure(spec, self.path, self._rng("receiver"), -self.lead_in_s)
         return receiver.transmit(epochs, spec, self.calendar, self.faults, self._rng("line"))
 
     def can(self) -> Iterator[wheels.Burst]:
         bursts: Iterable[wheels.Burst] = self._recorded_frames
         if self.has_can and isinstance(self.path, Drive):
             spec, rng = self.vehicle.wheels, self._rng("can")
-            bursts = wheels.measure(spec, self.path, self.faults, rng, self._begin)
+            bursts = wheels.measure(spec, self.path, self.faults, rng, -self.lead_in_s)
         if self.faults.has("can_flood"):
             bursts = heapq.merge(bursts, wheels.flood(self.faults, self._rng("flood")))
         return wheels.transmit(bursts, self.faults)

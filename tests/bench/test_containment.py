@@ -150,3 +150,12 @@ def test_a_run_announces_the_fixed_escort_unless_it_expects_something_of_it():
     assert green(agent={"escort": {"length_m": 200, "on_road_speed_limit_mps": "40km/h"}})
     assert not green(expect=[{"never": {"escort": {"phase": "Active"}}}])
     assert not green(fms={"announces": False})
+
+
+def test_the_trail_follows_a_bend_that_was_driven_with_an_unknown_speed():
+    places = [20 * complex(math.cos(n / 2), math.sin(n / 2)) for n in range(6)]
+    reports = [Report(n, n, place, 0.1, 0, 180, 0) for n, place in enumerate(places)]
+    lane = Lane(enumerate(places), None)
+    zone = Prediction(Terms(60, 8, 16, 11), "open_area", lane, reports).zone(5)
+    trail = zone[1:-1]  # without the fan ahead, and the disc before the first position
+    assert all(max(shape.depth_m(place) for shape in trail) > 4 for place in places)

@@ -146,7 +146,10 @@ class Prediction:
         # The wandering of a standing vehicle's position must not use up the zone's length.
         least_m = min(chord_m, seconds * (old.least_speed_mps + report.least_speed_mps) / 2)
         if last.before and not last.unseen_m and last.least_m < _STANDING_M:
-            return _Step(report, last.before, last.least_m + least_m)
+            # A speed with a wide sigma does not show that it stood, so the positions must too.
+            anchor = last.before.report
+            if abs(old.place - anchor.place) < _STANDING_M + min(old.margin_m, anchor.margin_m):
+                return _Step(report, last.before, last.least_m + least_m)
         return _Step(report, last, least_m)
 
     def _trail(self, step: _Step, left_m: float) -> Iterator[Shape]:

@@ -1,4 +1,4 @@
-"""What every back end of the live bus returns, and how the age of its frames is told."""
+"""What every back end of the live bus returns, and how the age of its frames is found."""
 
 import math
 from collections.abc import Sequence

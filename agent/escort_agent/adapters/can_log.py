@@ -1,4 +1,4 @@
-"""Reads a CAN log of any usual format, which is told by its content and not by its name."""
+"""Reads a CAN log of any usual format, which it recognises by content, not by name."""
 
 import io
 import itertools

@@ -1,4 +1,4 @@
-"""Leaves out the frames of a log whose time is damaged, so that each costs only itself."""
+"""Leaves out the frames of a log whose time is damaged, and keeps the frames around them."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -9,7 +9,7 @@ from escort_agent.model.units import MILLISECOND
 
 # A logger with several channels writes them this far out of order.
 _SLACK_NS = 50 * MILLISECOND
-# Which of the following frames are asked. A run of up to 64 that are too late is left out.
+# Which later frames a time is compared with. A run of up to 64 that are too late is left out.
 _WITNESSES = (0, 1, 3, 7, 15, 31, 63, 127)
 # A signal that is sent once a second may miss a frame.
 _JUMP_S = (-1.0, 2.5)

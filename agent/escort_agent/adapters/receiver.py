@@ -25,7 +25,7 @@ _BAUD_TRIAL_S = 1.3  # a whole cycle of a 1 Hz receiver
 _SILENCE_S = 5.0
 _CONNECT_S = 3.0
 _UNACKNOWLEDGED_MS = 3000
-_MEND = {
+_ADVICE = {
     errno.ENOENT: "no such device. Is the receiver plugged in?",
     errno.EACCES: "permission denied. Add the agent's user to the device's group, usually dialout",
     errno.EBUSY: "another program has it open. If that is gpsd, use gpsd://127.0.0.1",
@@ -99,7 +99,7 @@ class Receiver:
 
     def _explain(self, error: Exception) -> str:
         number = getattr(error, "errno", None) or 0
-        return f"{self._config.port}: {_MEND.get(number) or str(error) or 'timed out'}"
+        return f"{self._config.port}: {_ADVICE.get(number) or str(error) or 'timed out'}"
 
     def _on_data(self, data: bytes) -> None:
         self._emit(Received(now_ns(), "gnss", data))

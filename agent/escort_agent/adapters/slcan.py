@@ -29,7 +29,7 @@ _RESTART_S = 2.0
 _DRAIN_PERIOD_S = 0.025
 _READ_BYTES = 1 << 16
 _MOST_READS = 32
-_WRAP_S = 60
+_WRAP_S = 60  # An adapter's timestamps wrap each minute.
 _SIZES = (*range(9), 12, 16, 20, 24, 32, 48, 64)
 _FRAME = re.compile(
     rb"(?:[tdb]([0-7][0-9A-Fa-f]{2})|[TDBx]([01][0-9A-Fa-f]{7}))([0-9A-Fa-f])((?:[0-9A-Fa-f]{2})*)"

@@ -8,7 +8,7 @@ from escort_agent.model.vehicle_state import Quality
 
 # Geoid models differ from each other by this much, so a smaller doubt is not worth a warning.
 _NEGLIGIBLE_HEIGHT_M = 1.0
-_OLD_CORRECTIONS_S = 10.0
+_OLD_CORRECTIONS_S = 10.0  # The age from which the estimator widens the sigmas.
 _ONE_RECEIVER = "Give the agent a port that carries one receiver only"
 
 

@@ -42,7 +42,7 @@ _rmc_date = reader("RMC", "datestamp status")
 def read_fix(
     own: ByKind, geometry: Geometry | None, has_said_3d: bool, altitude: Altitude
 ) -> Fix | Reason:
-    """Any one sentence that denies the fix outweighs all that affirm it."""
+    """If any one sentence says that there is no fix, the others do not count."""
     knots = course = ""
     if "RMC" in own:
         status, mode, safety, knots, course = _rmc(own["RMC"])

@@ -17,7 +17,7 @@ from escort_agent.gnss.sentences import (
 from escort_agent.model.reasons import Reason
 from escort_agent.model.vehicle_state import Quality
 
-MAX_SPEED_MPS = 100.0
+MAX_SPEED_MPS = 100.0  # 360 km/h, which no escort vehicle reaches.
 MINUTE_OF_LATITUDE_M = 1852.0
 UNSAFE = "U"
 """The navigation status of NMEA 4.1 by which a receiver says that its integrity check failed."""

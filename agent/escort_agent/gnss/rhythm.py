@@ -6,7 +6,9 @@ from escort_agent.model.units import MILLISECOND, SECOND
 
 _SLOT_NS = 50 * MILLISECOND  # one epoch at 20 Hz
 _REMEMBERED = 4
+# A lost sentence must not delay an update past the 100 ms tolerance.
 _PATIENCE_NS = 50 * MILLISECOND
+# An epoch must be reported before a 1 Hz receiver's next one.
 _LONGEST_EPOCH_NS = 900 * MILLISECOND
 _VALUED = (
     frozenset({"RMC", "VTG", "PUBX", "NAV-PVT"}),

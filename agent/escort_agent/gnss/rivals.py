@@ -4,7 +4,7 @@ Two talkers are two receivers if they give different places for one time, or run
 different times. The better one is followed, and the other's talker is ignored. Twins, which use the
 same talker, are told apart within each epoch by their kind of fix and their place.
 
-The other receiver never stands in for a missed epoch, because its antenna is somewhere else.
+The other receiver is never used for a missed epoch, because its antenna is somewhere else.
 """
 
 from typing import ClassVar

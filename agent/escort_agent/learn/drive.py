@@ -60,7 +60,7 @@ def read_drive(config: Config, nmea: Path, can_log: Path, progress: Progress) ->
 
 
 def _pieces(log: CanLog, remarks: list[str], progress: Progress) -> list[Capture]:
-    """The longest stretches in which the log's times run on, longest first."""
+    """The longest stretches in which the log's times are continuous, longest first."""
     pieces = [capture := Capture()]
     try:
         for count, frame in enumerate(log.everything(), 1):

@@ -62,6 +62,7 @@ def random_scenario(seed: int) -> Scenario:
         latency_s=round(rng.uniform(0.02, 0.4), 3),
         leap=rng.choice(("60", "repeat-59", "repeat-00", "ignore")),
     )
+    receiver = _with_quirk(receiver, random.Random(f"{seed}/quirk"))
     wheels = WheelSpec(
         fitted=rng.random() < 0.8,
         least_mps=rng.choice((0, 0, 0.3, 0.7)),
@@ -102,6 +103,13 @@ def random_scenario(seed: int) -> Scenario:
         faults=tuple(faults),
         expect=(behaves,) if "ntp_kiss" in kinds else (behaves, recovery),
     )
+
+
+def _with_quirk(receiver: ReceiverSpec, rng: random.Random) -> ReceiverSpec:
+    """Both were seen on real drives: a velocity that lags, and none at all."""
+    lags = replace(receiver, velocity_lag_s=rng.choice((0.2, 0.48)))
+    positions_only = replace(receiver, sentences=("GGA", "GST", "ZDA"))
+    return rng.choices((receiver, lags, positions_only), (8, 1, 1))[0]
 
 
 def _span(rng: random.Random, lengths_s: tuple[float, ...]) -> tuple[float, float]:

@@ -1,14 +1,15 @@
 """The largest error that a lie can cause before the sound sources show it.
 
 Surveyors call this the minimal detectable bias. It is added to what the sigmas allow, and only
-while a source lies. It comes from the sensors' noise and rates, not from any agent's gates.
+while a source lies or lags. It comes from the sensors' noise and rates, not from any agent's gates.
 """
 
 import math
 
 from escort_hil.judge.fault_table import coast_s
-from escort_hil.models.drive import ACCELERATION_MPS2, Drive
+from escort_hil.models.drive import ACCELERATION_MPS2, SHARPEST_BEND_DPS, Drive
 from escort_hil.models.false_reports import MULTIPATH_MPS_PER_M
+from escort_hil.models.faults import Fault
 from escort_hil.models.receiver import ReceiverSpec
 from escort_hil.models.witnesses import LIES, Witnesses
 from escort_hil.world import World
@@ -27,32 +28,33 @@ _LINGERS_S = 2.0  # A false value is still in a filter for an epoch or two after
 def unseen(world: World, at: float) -> dict[str, float]:
     """For each of the judge's quantities."""
     since = at - coast_s(world) - _LINGERS_S
-    lies = world.faults.during(since, at, *LIES)
-    false = {source for lie in lies for source in LIES[lie.kind].falsifies}
-    truth, receiver = world.path.truth(at), world.vehicle.receiver
+    lies, receiver = world.faults.during(since, at, *LIES), world.vehicle.receiver
+    truth = world.path.truth(at)
     speed_mps = (truth and truth.speed_mps) or 0
-    place_m = _UNSEEN_M if "position" in false else 0
-    up_m = place_m and place_m + _GRADE_CHANGE * speed_mps / receiver.rate_hz
-    heading_deg, unseen_mps = (_UNSEEN_DEG, _UNSEEN_MPS) if lies else (0, 0)
-    if lies and isinstance(world.path, Drive):
+    hidden = dict.fromkeys(("north", "east", "up", "heading", "speed"), 0.0)
+    if lies:
+        hidden |= {"heading": _UNSEEN_DEG, "speed": _UNSEEN_MPS}
+    if any("position" in LIES[lie.kind].falsifies for lie in lies):
+        up_m = _UNSEEN_M + _GRADE_CHANGE * speed_mps / receiver.rate_hz
+        hidden |= {"north": _UNSEEN_M, "east": _UNSEEN_M, "up": up_m}
+    if isinstance(world.path, Drive) and (lies or receiver.velocity_lag_s):
         witnesses = Witnesses(receiver, world.vehicle.wheels, world.path, world.faults)
-        # How well the best of the receiver's sound sources knows the velocity.
-        noise_mps = receiver.velocity_sigma_mps if "antennas" in false else 0
-        if false & {"velocity"} and "position" not in false:
-            noise_mps = _step_noise_mps(receiver)
-        noise_mps += sum(MULTIPATH_MPS_PER_M * f.amount for f in lies if f.kind == "multipath")
-        hidden_mps = _DETECTABLE_SIGMAS * noise_mps
+        false_mps = _DETECTABLE_SIGMAS * max((_noise_mps(f, receiver) for f in lies), default=0)
         if not witnesses.is_sound("wheels", since, at):
-            unseen_mps += hidden_mps
+            hidden["speed"] += false_mps + receiver.velocity_lag_s * ACCELERATION_MPS2
         if not any(witnesses.is_sound(each, since, at) for each in ("yaw_rate", "antennas")):
-            heading_deg += math.degrees(math.atan2(hidden_mps, max(speed_mps, _SLOWEST_MPS)))
-    return {
-        "north": place_m,
-        "east": place_m,
-        "up": up_m,
-        "heading": heading_deg,
-        "speed": unseen_mps,
-    }
+            hidden["heading"] += receiver.velocity_lag_s * SHARPEST_BEND_DPS
+            hidden["heading"] += math.degrees(math.atan2(false_mps, max(speed_mps, _SLOWEST_MPS)))
+    return hidden
+
+
+def _noise_mps(lie: Fault, receiver: ReceiverSpec) -> float:
+    """How well the receiver still knows the velocity, where nothing else can check it."""
+    if lie.kind == "multipath":
+        return MULTIPATH_MPS_PER_M * lie.amount
+    return {"velocity": _step_noise_mps(receiver), "antennas": receiver.velocity_sigma_mps}.get(
+        LIES[lie.kind].falsifies[0], 0
+    )
 
 
 def _step_noise_mps(receiver: ReceiverSpec) -> float:

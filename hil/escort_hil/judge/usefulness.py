@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from itertools import groupby, pairwise
 
 from escort_hil.judge.update import Update
-from escort_hil.models.drive import Drive
+from escort_hil.models.drive import ACCELERATION_MPS2, SHARPEST_BEND_DPS, Drive
 from escort_hil.models.faults import KINDS, Fault
 from escort_hil.models.receiver import ReceiverSpec
 from escort_hil.models.wheels import WheelSpec
@@ -28,6 +28,7 @@ _COURSE_IS_GOOD_MPS = 3.0
 _ONLY_FORWARD_MPS = 8.0  # Nobody reverses this fast.
 _GEAR_SHOWS_M = 15.0
 _STANDING_MPS = 1.0
+_LONGEST_LAG_S = 0.5  # The worst that the real drives show.
 _UNDONE = ("position_jump", "wrong_fix", "position_frozen", "receiver_frozen", "receiver_parked")
 _NEVER_SILENCE = (
     *(kind for kind, lie in LIES.items() if "position" not in lie.falsifies),
@@ -41,7 +42,9 @@ def needless_caution(world: World, updates: list[Update], slack_s: float = 0) ->
     if isinstance(world.path, Drive) and _has_ordinary_sensors(world):
         case = _Case(world, world.path, slack_s)
         yield from case.silences(updates)
-        yield from case.wide_sigmas(updates)
+        # A unit that is not restarted has seen the vehicle jump from the last scenario's end.
+        if not world.lead_in_s:
+            yield from case.wide_sigmas(updates)
 
 
 def _has_ordinary_sensors(world: World) -> bool:
@@ -49,7 +52,8 @@ def _has_ordinary_sensors(world: World) -> bool:
     receiver, wheels = world.vehicle.receiver, world.vehicle.wheels
     usual_receiver, usual_wheels = ReceiverSpec(), WheelSpec()
     return (
-        receiver.correlation_s >= usual_receiver.correlation_s
+        receiver.velocity_lag_s <= _LONGEST_LAG_S
+        and receiver.correlation_s >= usual_receiver.correlation_s
         and receiver.velocity_sigma_mps <= usual_receiver.velocity_sigma_mps
         and receiver.heading_sigma_deg <= usual_receiver.heading_sigma_deg
         and receiver.north_sigma_m <= 2 * receiver.typical_sigma_m
@@ -110,9 +114,10 @@ class _Case:
             "elevation": (sigmas.elevation or 0, 2 * most_m),
         }
         if self._witnesses.is_sound("velocity", since, at):
-            widths["speed"] = sigmas.speed or 0, _WIDEST_MPS
+            lag_s = receiver.velocity_lag_s
+            widths["speed"] = sigmas.speed or 0, _WIDEST_MPS + lag_s * ACCELERATION_MPS2
             if self._drive.truth(at).speed_mps > _COURSE_IS_GOOD_MPS and self._front_is_known(at):
-                widths["heading"] = sigmas.heading or 0, _WIDEST_DEG
+                widths["heading"] = sigmas.heading or 0, _WIDEST_DEG + lag_s * SHARPEST_BEND_DPS
         return widths
 
     def _must_send(self, at: float) -> bool:

@@ -14,6 +14,7 @@ from escort_agent.model.geo import moved, north_east
 from escort_hil.models.faults import MAX_SECONDS
 
 ACCELERATION_MPS2 = 1.5  # An unhurried light vehicle on gravel.
+SHARPEST_BEND_DPS = 15.0  # Of a random drive.
 TRACK_POINTS = 200  # Enough for a plot.
 _TIGHTEST_RADIUS_M = 5.0
 # How often each is drawn. The slow ones are far commoner than in a mine, because they are hard.
@@ -158,7 +159,9 @@ def random_legs(rng: random.Random, seconds: float) -> list[Leg]:
                 more = [leg((8, 20), cruise_mps, 1)]
             case "bend":
                 # 2 m/s² sideways is about what a driver accepts on gravel.
-                more = [leg((8, 12), cruise_mps, min(15, math.degrees(2 / fastest_mps)))]
+                more = [
+                    leg((8, 12), cruise_mps, min(SHARPEST_BEND_DPS, math.degrees(2 / fastest_mps)))
+                ]
             case "stop":
                 more = [stop(now_mps), set_off]
             case "creep":

@@ -51,6 +51,8 @@ class ReceiverSpec(Section, frozen=True):
     correlation_s: Annotated[float, Meta(gt=0, le=3600)] = 10.0
     """How slowly the position's error wanders."""
     velocity_sigma_mps: Annotated[float, Meta(ge=0, le=5)] = 0.05
+    velocity_lag_s: Annotated[float, Meta(ge=0, le=2)] = 0.0
+    """How much older the velocity is than the position. One real receiver's was 0.48 s."""
     heading_sigma_deg: Annotated[float, Meta(ge=0.001, le=30)] = 0.2
     latency_s: Annotated[float, Meta(ge=0, le=10)] = 0.05
     leap: Literal["60", "repeat-59", "repeat-00", "ignore"] = "60"
@@ -83,13 +85,16 @@ def measure(
             kept * error + fresh * rng.gauss(0, sigma)
             for error, sigma in zip(errors_m, sigmas_m, strict=True)
         ]
-        texts = _sentences(spec, drive.truth(at), errors_m, sigmas_m, rng)
+        truth = drive.truth(at)
+        earlier = drive.truth(at - spec.velocity_lag_s) if spec.velocity_lag_s else truth
+        texts = _sentences(spec, truth, earlier, errors_m, sigmas_m, rng)
         yield at, [texts[name].split(",") for name in spec.sentences]
 
 
 def _sentences(
     spec: ReceiverSpec,
     truth: Truth,
+    earlier: Truth,
     errors_m: list[float],
     sigmas_m: tuple[float, float, float],
     rng: random.Random,
@@ -97,7 +102,7 @@ def _sentences(
     latitude_deg, longitude_deg = moved(truth.latitude_deg, truth.longitude_deg, *errors_m[:2])
     place = ",".join(nmea.angle(latitude_deg, "NS") + nmea.angle(longitude_deg, "EW"))
     height = f"{truth.elevation_m + errors_m[2] - _SEPARATION_M:.3f}"
-    velocity = north_east(truth.heading_deg + 180 * truth.reversing, truth.speed_mps)
+    velocity = north_east(earlier.heading_deg + 180 * earlier.reversing, earlier.speed_mps)
     north_mps, east_mps = (rng.gauss(part, spec.velocity_sigma_mps) for part in velocity)
     speed_mps = math.hypot(north_mps, east_mps)
     knots, course = f"{speed_mps / KNOT_MPS:.3f}", f"{bearing_deg(north_mps, east_mps):.2f}"

@@ -16,6 +16,7 @@ Source: TypeAlias = Literal["position", "velocity", "antennas", "wheels", "yaw_r
 
 _SETTLED_S = 4.0  # A few epochs at 1 Hz, to know the track that a lie departs from.
 _HARDEST_BRAKING_MPS2 = 15.0  # Half as much again as tyres give on dry asphalt.
+_BEYOND_ANY_SWERVE_M = 10.0  # Within the second between two epochs, that takes 2 g.
 _CLEARLY_MOVING_MPS = 3.0
 _FASTEST_REVERSE_MPS = 8.0
 
@@ -120,7 +121,10 @@ class Witnesses:
         if fault.kind in ("wrong_fix", "yaw_dead"):
             # What these do shows at their start, and must be remembered through an outage.
             end = min(end, fault.at + _SETTLED_S)
-        shown = any(self.is_sound(witness, start, end) for witness in lie.shown_by)
+        witnesses = lie.shown_by
+        if "velocity" not in self._fitted and source != "position":
+            witnesses += ("position",)
+        shown = any(self.is_sound(witness, start, end) for witness in witnesses)
         return shown or self._gives_itself_away(fault)
 
     def _has_track(self, fault: Fault) -> bool:
@@ -132,12 +136,16 @@ class Witnesses:
         return start >= 0 and before == [fault] and not afresh
 
     def _gives_itself_away(self, fault: Fault) -> bool:
-        """A receiver that freezes at speed contradicts itself, or stops as no vehicle can."""
-        least_mps = {
-            "receiver_frozen": _CLEARLY_MOVING_MPS,
-            "receiver_parked": max(_CLEARLY_MOVING_MPS, _HARDEST_BRAKING_MPS2 / self._rate_hz),
-        }.get(fault.kind)
-        if least_mps is None or self._faults.during(fault.at, fault.until, *OUTAGES):
+        """The receiver contradicts itself, or moves or stops as no vehicle can."""
+        if fault.kind == "wrong_fix":
+            heard = self._faults.during(fault.at, fault.at + _SETTLED_S, *SPOILT_BY["position"])
+            return heard == [fault] and fault.amount >= _BEYOND_ANY_SWERVE_M
+        if fault.kind not in ("receiver_frozen", "receiver_parked"):
             return False
+        if self._faults.during(fault.at, fault.until, *OUTAGES):
+            return False
+        least_mps = _CLEARLY_MOVING_MPS
+        if fault.kind == "receiver_parked" or "velocity" not in self._fitted:
+            least_mps = max(least_mps, _HARDEST_BRAKING_MPS2 / self._rate_hz)
         heard = self._faults.during(fault.at - _SETTLED_S, fault.at, *SPOILT_BY["velocity"])
         return heard == [fault] and self._drive.truth(fault.at).speed_mps >= least_mps

@@ -8,7 +8,6 @@ import pytest
 
 from escort_agent.model.geo import displacement, turn_deg
 from escort_hil.judge.unseen import unseen
-from escort_hil.judge.usefulness import needless_caution
 from escort_hil.judge.verdict import judge
 from escort_hil.models import nmea
 from escort_hil.models.drive import Drive
@@ -250,7 +249,7 @@ def test_the_allowance_is_wider_only_where_no_better_witness_is_left():
 
 
 def caution(world):
-    return list(needless_caution(world, judge(world).updates))
+    return problems(world, "useful")
 
 
 def silenced(world, start, end):

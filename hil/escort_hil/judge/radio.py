@@ -7,6 +7,7 @@ from typing import NamedTuple
 from escort_agent.model.geo import displacement, turn_deg
 from escort_hil.judge.accuracy import MOST_SIGMAS, position_error_m
 from escort_hil.judge.cam import HEADER_BYTES, Cam, decode
+from escort_hil.judge.unseen import unseen
 from escort_hil.judge.update import Update, read_update
 from escort_hil.world import Arrival, World
 
@@ -43,7 +44,7 @@ def cam_problems(heard: list[Heard], updates: list[Update], world: World) -> Ite
         error_m = position_error_m(world, measured, *place, cam.pointing_deg or 0)
         if error_m and cam.semi_major_m is not None:
             most_m = MOST_SIGMAS * cam.semi_major_m / _SIGMAS_IN_ELLIPSE + front_m + _ROUNDING_M
-            if max(map(abs, error_m)) > most_m:
+            if max(map(abs, error_m)) > most_m + unseen(world, measured)["north"]:
                 yield f"the CAM of {measured:.2f} s is {math.hypot(*error_m):.2f} m from the truth"
     by_time = {round(each.measured, 3): each.cam for each in heard}
     for update in updates:

@@ -10,6 +10,7 @@ from escort_hil.judge.containment import CONTAINED, Containment, contain
 from escort_hil.judge.fault_table import coast_s, why_withheld
 from escort_hil.judge.radio import Heard, cam_problems, read_cam
 from escort_hil.judge.update import Update, read_update
+from escort_hil.judge.usefulness import USEFUL, needless_caution
 from escort_hil.world import Arrival, World
 
 T = TypeVar("T")
@@ -56,6 +57,7 @@ def judge(world: World, slack_s: float = 0) -> Verdict:
         "timestamps are true and fresh": _wrong_times([*updates, *heard], world, slack_s),
         "errors fit the sigmas": _excessive(updates, errors, world),
         "silent when it must be": _not_withheld([*updates, *heard], world, slack_s),
+        USEFUL: needless_caution(world, updates, slack_s),
         CONTAINED: containment.problems,
         "CAMs agree": malformed_cams,
         "the agent behaves": _misconduct(world, bool(updates)),

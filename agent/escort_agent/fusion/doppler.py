@@ -5,6 +5,7 @@ from cmath import rect
 
 from msgspec import Struct, field
 
+from escort_agent.fusion.repeats import Repeats
 from escort_agent.fusion.sighting import LONGEST_STEP_S, ZERO, Pair, Sighting, pair
 from escort_agent.fusion.sources import GATE
 
@@ -12,9 +13,9 @@ SIGMA_MPS = 0.05  # data sheets give 0.03 to 0.05 in the open
 # How fast the velocity and the positions part company is learned, from what two real drives show.
 _FIRST_DRIFT_MPS = 0.06
 _LEAST_DRIFT_MPS = 0.02
+_STEADY_ERROR_MPS = 0.04
 _DRIFT_LASTS_S = 4.0
 _MOST_LESSONS = 60
-_STUCK_S = 1.0
 _LAG_SIGMA_S = 0.2
 _LONGEST_LAG_S = 0.7  # receivers filter their velocity, and a real one lagged by 0.48 s
 _LAG_WANDER = 0.002**2
@@ -23,21 +24,11 @@ _HARDEST_MPS2 = 4.0
 _JERK_SIGMA_MPS2 = 0.5  # the change in acceleration within a lag
 
 
-class Repeats(Struct):
-    """For how long a value that used to change has been the same to its last digit."""
-
-    has_varied: bool = False
-    seconds: float = 0.0
-
-    def follow(self, same: bool, moving: bool, seconds: float) -> None:
-        self.has_varied |= moving and not same
-        self.seconds = self.seconds + seconds if same and moving and self.has_varied else 0.0
-
-
 class Doppler(Struct):
     velocity: Pair | None = None
     speed_mps: float | None = None
     course_deg: float | None = None
+    course_is_new: bool = False
     acceleration_mps2: float = 0.0
     change: Pair = ZERO
     """Of the velocity, in the last step."""
@@ -61,6 +52,7 @@ class Doppler(Struct):
         moving = min(speed_mps or 0, before_mps or 0) > _TEACHES_MPS
         self.speed_repeats.follow(speed_mps == before_mps, moving, seconds)
         self.course_repeats.follow(course_deg == self.course_deg, moving, seconds)
+        self.course_is_new = course_deg != self.course_deg
         self.speed_mps, self.course_deg, self.velocity = speed_mps, course_deg, None
         if speed_mps is None:
             return
@@ -88,7 +80,11 @@ class Doppler(Struct):
 
     @property
     def is_stuck(self) -> bool:
-        return max(self.speed_repeats.seconds, self.course_repeats.seconds) >= _STUCK_S
+        return self.speed_repeats.is_stuck or self.course_repeats.is_stuck
+
+    @property
+    def bias_mps(self) -> float:
+        return max(math.sqrt(self.drift_variance), _STEADY_ERROR_MPS)
 
     def drift_variances(self, seconds: float) -> tuple[float, float]:
         """What the learned drift adds to one step's variance, and to that of a sum of steps."""

@@ -9,11 +9,14 @@ import math
 from msgspec import Struct
 
 from escort_agent.fusion.sighting import ZERO, Pair, pair
-from escort_agent.fusion.sources import GATE, Source
+from escort_agent.fusion.sources import GATE, HINT, Source
 
 FADES_S = 180.0
-_FADES_MPS = 0.002  # so that the last few centimetres do not linger for a quarter of an hour
-_HINTS_SIGMAS = 2.5
+# A doubt also loses this much a second, so that a few decimetres do not linger for many minutes.
+# But a quarter of any jump is still there after a minute.
+_FADES_MPS = 0.006
+_FADES_SHARE = 0.009
+_CREEP_S = 40.0
 WINDOW_S = 4.0  # long enough for a drift of 5 cm/s to stand out from RTK's noise
 _UNDONE_SHARE = 0.25
 
@@ -44,7 +47,7 @@ class Window(Struct):
         passes = source.measure(abs(miss), variance)
         source.ratio = max(source.ratio or 0.0, step_ratio)
         if passes:
-            self.hint_m = max(abs(miss) - _HINTS_SIGMAS * math.sqrt(variance), 0.0)
+            self.hint_m = max(abs(miss) - HINT * math.sqrt(variance), 0.0)
             return None
         self.restart()
         self.drifting_s = 2 * WINDOW_S
@@ -53,6 +56,28 @@ class Window(Struct):
     def restart(self) -> None:
         self.miss = self.change = ZERO
         self.variance = self.hint_m = 0.0
+
+
+class Creep(Struct):
+    """The same sum over most of a minute, for a drift that is too slow for the window.
+
+    A receiver's own error does not grow without end, so over that time it hides less.
+    """
+
+    miss: Pair = ZERO
+    change: Pair = ZERO
+    bias_m: float = 0.0
+    """The sigma of what a steady error in the other source adds to the sum."""
+    hint_m: float = 0.0
+
+    def add(self, miss: complex, bias_mps: float, seconds: float, change: complex = 0j) -> None:
+        kept = math.exp(-seconds / _CREEP_S)
+        self.miss = pair(complex(*self.miss) * kept + miss)
+        self.change = pair(complex(*self.change) * kept + change)
+        self.bias_m = self.bias_m * kept + bias_mps * seconds
+
+    def weigh(self, noise: float) -> None:
+        self.hint_m = max(abs(complex(*self.miss)) - HINT * math.sqrt(self.bias_m**2 + noise), 0)
 
 
 class Doubt(Struct):
@@ -76,8 +101,10 @@ class Doubt(Struct):
 
     def fade(self, seconds: float, noise_m: float) -> None:
         """`noise_m` is the fix's own sigma, beside which a small doubt no longer matters."""
-        self.size_m = self.size_m * math.exp(-seconds / FADES_S) - _FADES_MPS * seconds
-        if self.size_m < min(noise_m, abs(complex(*self.offset))) / GATE:
+        offset_m = abs(complex(*self.offset))
+        self.size_m *= math.exp(-seconds / FADES_S)
+        self.size_m -= min(_FADES_MPS, _FADES_SHARE * offset_m) * seconds
+        if self.size_m <= min(noise_m, offset_m) / GATE:
             self.clear()
 
     def clear(self) -> None:

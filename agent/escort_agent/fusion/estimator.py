@@ -62,6 +62,8 @@ class Estimator(Struct):
     def start(cls, config: FusionConfig, mounting: GnssConfig, held: Held | None) -> "Estimator":
         motion = Motion.start(mounting.antenna_forward_m, mounting.antenna_right_m)
         tracker = Tracker(motion, Direction(held), Antennas(mounting.heading_offset_deg))
+        if held and held.antennas_offset_deg == mounting.heading_offset_deg:
+            tracker.sources.antennas.proven = True
         return cls(config, mounting, tracker, Reckoning())
 
     @property
@@ -77,10 +79,20 @@ class Estimator(Struct):
     def held(self) -> Held | None:
         """The heading to keep over a restart."""
         fix, accuracy, sigma_deg = self.fix, self.accuracy, self.heading_sigma_deg
-        if fix is None or accuracy is None or sigma_deg == UNKNOWN_HEADING_SIGMA_DEG:
-            return self.tracker.direction.saved
-        heading_deg = math.degrees(self.tracker.motion.heading_rad) % 360
-        return Held(heading_deg, sigma_deg, fix.latitude_deg, fix.longitude_deg, accuracy.wander_m)
+        tracker, antennas = self.tracker, self.tracker.sources.antennas
+        proven = antennas.proven and antennas.standing == "good"
+        if fix is None or accuracy is None or tracker.direction.saved:
+            return tracker.direction.saved
+        if sigma_deg == UNKNOWN_HEADING_SIGMA_DEG and not proven:
+            return None
+        return Held(
+            math.degrees(tracker.motion.heading_rad) % 360,
+            sigma_deg,
+            fix.latitude_deg,
+            fix.longitude_deg,
+            accuracy.wander_m,
+            self.mounting.heading_offset_deg if proven else None,
+        )
 
     def on_fix(
         self, time: Instant, measured_ns: Monotonic, fix: Fix, wheels: Wheels | None
@@ -182,8 +194,8 @@ class Estimator(Struct):
         motion, sources, hidden_m = tracker.motion, tracker.sources, tracker.stall.hidden_m
         x = motion.kalman.x
         # A solution that is wrong is wrong in all three axes, and most of all in height.
-        across_m = tracker.position.doubt.size_m + tracker.position.window.hint_m
-        up_m = tracker.height.doubt.size_m + tracker.height.window.hint_m
+        across_m = tracker.position.unexplained_m + tracker.landing.doubt_m
+        up_m = tracker.height.unexplained_m
         error_m = max(math.hypot(x[ERROR_NORTH], x[ERROR_EAST]) - accuracy.wander_m / 2, 0.0)
         error_m *= accuracy.quality is not Quality.RTK_FIXED  # its error is below what can be seen
         doubt_m = max(math.hypot(across_m, error_m), up_m / 2)
@@ -215,7 +227,7 @@ class Estimator(Struct):
             return report.only_stated_sigmas(state, fix)
         if self.period_ns < FAST_NS and state.heading_known and tracker.is_calm:
             noise_m = 3 * math.sqrt(accuracy.step_variance(self.period_ns / SECOND))
-            arm_m = math.hypot(motion.forward_m, motion.right_m)
+            arm_m = math.hypot(self.mounting.antenna_forward_m, motion.right_m)
             self.steady = Steady(
                 fix, state, noise_m, arm_m, geo.metres_per_degree(fix.latitude_deg)
             )

@@ -5,7 +5,7 @@ import math
 from msgspec import Struct
 
 from escort_agent.fusion.kalman import BIAS, HEADING
-from escort_agent.fusion.motion import AXLE_SIGMA_M, GYRO_NOISE, GYRO_SCALE_SIGMA, Motion, wrapped
+from escort_agent.fusion.motion import GYRO_NOISE, GYRO_SCALE_SIGMA, Motion, wrapped
 from escort_agent.fusion.sources import GATE, Source
 from escort_agent.vehicle.wheels import WheelReading
 
@@ -59,7 +59,7 @@ class Gyro(Struct):
         if self.last is None or not motion.oriented:
             self.trial = None
             return
-        variance = kalman.p[HEADING][HEADING] + (AXLE_SIGMA_M * motion.curve_per_m) ** 2
+        variance = kalman.p[HEADING][HEADING] + motion.course_variance
         if trial is None or self._ends(trial, variance, motion, source):
             self.trial = Trial(variance, motion.heading_rad)
 

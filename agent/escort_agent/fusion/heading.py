@@ -10,7 +10,7 @@ from msgspec import Struct
 
 from escort_agent.fusion.kalman import HEADING, SPEED
 from escort_agent.fusion.motion import LOST_HEADING_RAD, Motion, wrapped
-from escort_agent.fusion.odometry import FASTEST_REVERSE_MPS
+from escort_agent.fusion.odometry import FASTEST_REVERSE_MPS, FORWARD_M3PS2, SEEN_REVERSING_SHARE
 from escort_agent.fusion.sighting import Sighting
 from escort_agent.fusion.sources import Source
 from escort_agent.model import geo
@@ -18,9 +18,6 @@ from escort_agent.model import geo
 _MOST_EVIDENCE = 4.0
 _STALE_EVIDENCE = 0.75
 _SAVED_EVIDENCE = 1.5
-# Drivers do not reverse both far and fast. A unit is 150 m at 2 m/s, or 24 m at 5 m/s.
-_FORWARD_M3PS2 = 600.0
-_SEEN_REVERSING_SHARE = 0.3  # it counts for less against a vehicle that was seen to stop and back
 _NEVER_IN_REVERSE_MPS = 10.0
 _BRISK_REVERSE_MPS = 3.0
 _UNDER_WAY_MPS = 4.5
@@ -32,7 +29,7 @@ _TURNS_ROUND_S = 6.0  # the least time in which a vehicle can turn round and cha
 _UNWATCHED_MOVE_M = 1.0
 
 
-class Held(Struct, frozen=True, gc=False):
+class Held(Struct, frozen=True, gc=False, omit_defaults=True):
     """The last known heading, and where the antenna was. This outlives a restart."""
 
     heading_deg: float
@@ -40,6 +37,8 @@ class Held(Struct, frozen=True, gc=False):
     latitude_deg: float
     longitude_deg: float
     sigma_m: float
+    antennas_offset_deg: float | None = None
+    """The mounting angle with which two antennas were proven, wherever the vehicle is next."""
 
 
 class Direction(Struct):
@@ -107,12 +106,12 @@ class Direction(Struct):
         motion.way = way = -1 if motion.speed_mps < 0 else 1
         seconds = min(seen.seconds, 1)
         distance_m, known = abs(motion.speed_mps) * seconds, self.evidence >= 1
-        forward = distance_m * motion.speed_mps**2 / _FORWARD_M3PS2
+        forward = distance_m * motion.speed_mps**2 / FORWARD_M3PS2
         too_fast = speed_mps > (_NEVER_IN_REVERSE_MPS if known else FASTEST_REVERSE_MPS)
         if too_fast:
             forward = 2 * seconds
         elif known and way < 0:
-            forward *= _SEEN_REVERSING_SHARE
+            forward *= SEEN_REVERSING_SHARE
         elif by_antennas == way:  # swapped antennas say this only of a vehicle that also reverses
             forward += distance_m / _ANTENNAS_M
         if seen.wheel and seen.wheel.reversing is not None:

@@ -3,7 +3,7 @@
 from msgspec import Struct, field
 
 from escort_agent.fusion.accuracy import ERROR_LASTS_S
-from escort_agent.fusion.doubt import WINDOW_S, Doubt, Window
+from escort_agent.fusion.doubt import WINDOW_S, Creep, Doubt, Window
 from escort_agent.fusion.sighting import Sighting
 from escort_agent.fusion.sources import Source
 
@@ -23,7 +23,12 @@ class Height(Struct):
     surprise: float = 0.0
     """The last step's variance beyond what the fix and the road allow."""
     window: Window = field(default_factory=Window)
+    creep: Creep = field(default_factory=Creep)
     doubt: Doubt = field(default_factory=Doubt)
+
+    @property
+    def unexplained_m(self) -> float:
+        return self.doubt.size_m + max(self.window.hint_m, self.creep.hint_m)
 
     @property
     def drift_mps(self) -> float:
@@ -49,6 +54,7 @@ class Height(Struct):
             variance = 2 * white + wander + (_GRADE_CHANGE_SIGMA * distance_m) ** 2
         else:
             self.window.restart()
+            self.creep = Creep()
             self.grade, wander = 0.0, 0.0
             variance = 2 * white + self.wander_m**2 + before_m**2 + (GRADE_SIGMA * distance_m) ** 2
         jump_m = climb_m - self.grade * driven_m
@@ -72,8 +78,12 @@ class Height(Struct):
         white: float,
     ) -> tuple[complex, float] | None:
         """The climb of the last few seconds that even the steepest road does not explain."""
-        window = self.window
+        window, creep, road_m = self.window, self.creep, _STEEPEST_GRADE * distance_m
         window.add(climb_m, wander, seen.seconds)
-        sum_m, road_m = window.miss[0], _STEEPEST_GRADE * distance_m
-        window.miss = sum_m - max(-road_m, min(sum_m, road_m)), 0.0
-        return window.take_excess(source, 2 * white)
+        creep.add(climb_m, 0.0, seen.seconds)
+        for each in (window, creep):
+            each.miss = each.miss[0] - max(-road_m, min(each.miss[0], road_m)), 0.0
+        creep.weigh(2 * white + self.wander_m**2)
+        if drift := window.take_excess(source, 2 * white):
+            self.creep = Creep()  # the doubt takes over
+        return drift

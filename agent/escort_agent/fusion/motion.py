@@ -27,8 +27,7 @@ _STEERING_LASTS_S = 3.0
 _STEERING_LASTS_M = 6.0
 _UNKNOWN_SPEED_SIGMA_MPS = 15.0
 _PARKED_MPS = 0.1  # the speed that noise gives a parked receiver
-AXLE_SIGMA_M = 0.7
-"""How far the reported point may be from the rear axle, which alone does not swing in a turn."""
+_AXLE_SIGMA_M = 0.7  # from the reported point to the rear axle, which alone does not swing
 _SIDESLIP_RAD = math.radians(0.3)
 _USUAL_SCALE_SIGMA = 0.015  # wear and pressure; multipath would pass for any more
 _SCALE_SIGMA = 0.035  # a change of tyre size is within four of these
@@ -57,6 +56,8 @@ class Motion(Struct):
     kalman: Kalman
     forward_m: float
     right_m: float
+    axle_sigma_m: float
+    """How far `forward_m` may be from the antenna's true distance ahead of the rear axle."""
     oriented: bool = False
     """The line along which the vehicle points is known, though perhaps not which end is which."""
     way: int = 1
@@ -71,7 +72,10 @@ class Motion(Struct):
 
     @classmethod
     def start(cls, forward_m: float, right_m: float) -> "Motion":
-        motion = cls(Kalman.start(), forward_m, right_m)
+        # An antenna behind the reported point is seldom behind the axle. If it is, it swings out
+        # of a turn before it follows it, so its course cannot say which of the two is happening.
+        axle_sigma_m = _AXLE_SIGMA_M * max(1, -forward_m)
+        motion = cls(Kalman.start(), max(forward_m, 0.0), right_m, axle_sigma_m)
         motion.kalman.reset(SCALE, 1.0, _USUAL_SCALE_SIGMA**2)
         motion.kalman.reset(BIAS, 0.0, _BIAS_SIGMA**2)
         motion.lose_speed()
@@ -91,9 +95,11 @@ class Motion(Struct):
         return self.kalman.x[SCALE]
 
     @property
-    def curve_per_m(self) -> float:
-        """How tightly the vehicle turns, by whichever source."""
-        return abs(self.turn_rate) / max(abs(self.kalman.x[SPEED]), 1)
+    def course_variance(self) -> float:
+        """Of the angle between the heading and the antenna's course, in the present turn."""
+        speed_mps = abs(self.kalman.x[SPEED])
+        turn_rate = max(abs(self.turn_rate), abs(self.kalman.x[CURVE]) * speed_mps)
+        return (self.axle_sigma_m * turn_rate / max(speed_mps, 1)) ** 2
 
     def advance(
         self, seconds: float, wheel: tuple[float, float] | None, rate: float | None, proven: bool
@@ -173,7 +179,7 @@ class Motion(Struct):
 
     def swing_variance(self) -> float:
         """Of the antenna's sideways speed, which the heading and the lever arm do not explain."""
-        return (AXLE_SIGMA_M * self.turn_rate) ** 2 + (_SIDESLIP_RAD * self.kalman.x[SPEED]) ** 2
+        return (self.axle_sigma_m * self.turn_rate) ** 2 + (_SIDESLIP_RAD * self.speed_mps) ** 2
 
     def move_origin(self, step: complex, wander_m: float, continues: bool) -> None:
         """A new fix has come, `step` from the last."""

@@ -28,6 +28,10 @@ _STUCK_S = 2.0
 _RELEARN_S = 30.0  # slip does not last this long, so the scale itself was learned wrongly
 _ROLLS_AGAINST_GEAR_M = 1.5
 FASTEST_REVERSE_MPS = 7.0
+FORWARD_M3PS2 = 600.0
+"""Drivers do not reverse both far and fast. This is 150 m at 2 m/s, or 24 m at 5 m/s."""
+SEEN_REVERSING_SHARE = 0.3
+"""That counts for less against a vehicle that has been seen to stop, and may be backing."""
 
 
 class Odometry(Struct):
@@ -39,11 +43,15 @@ class Odometry(Struct):
     driving: bool = False
     """The wheels gave the filter its speed in the last step."""
     unchanged_s: float = 0.0
+    is_stuck: bool = False
+    """The wheels and the receiver both repeat their speeds, so neither vouches for the other."""
     dismissed_s: float = 0.0
     measurable: bool = False
     """There has been a velocity or RTK, which can measure any scale."""
     guessed_m: float | None = None
     """Driven since a stop, while nothing has shown whether forward or in reverse."""
+    forward: float = 0.0
+    """How much of that was too far and fast for reversing, in the units of `Direction`."""
     in_gear: bool = False
     shown_m: float = 0.0
     """How far forward the positions have gone meanwhile."""
@@ -66,9 +74,8 @@ class Odometry(Struct):
         self._follow(wheel, seconds, source)
         mean_mps = wheel.speed_mps if before_mps is None else (before_mps + wheel.speed_mps) / 2
         wheel_m = motion.kalman.x[SCALE] * mean_mps * seconds
-        self.driving = (
-            source.standing == "good" and before_mps is not None and (source.proven or not alone)
-        )
+        usable = source.standing == "good" and before_mps is not None and not self.is_stuck
+        self.driving = usable and (source.proven or not alone)
         if self.driving:
             self._guess_way(motion, wheel, wheel_m, sources.gear)
         standing = self.driving and mean_mps == 0
@@ -101,21 +108,22 @@ class Odometry(Struct):
         """Forward and reverse change only through a stop. After one, the gear is a first guess."""
         if wheel.speed_mps < _STOPPED_MPS + wheel.resolution_mps + 2 * self.age_s:
             self.in_gear = gear.heard and gear.standing == "good"
-            self.guessed_m = self.guessed_m or 0.0
+            self.guessed_m, self.forward = self.guessed_m or 0.0, 0.0
             is_new = self.guessed_m == 0 and wheel.speed_mps < _STOPPED_MPS
             if (self.in_gear or is_new) and motion.way != (-1 if wheel.reversing else 1):
                 motion.change_way()
         if self.guessed_m is not None:
             self.guessed_m += wheel_m
-            if wheel.speed_mps > FASTEST_REVERSE_MPS and motion.way > 0:
+            self.forward += wheel_m * wheel.speed_mps**2 / FORWARD_M3PS2
+            too_fast = wheel.speed_mps > FASTEST_REVERSE_MPS
+            if motion.way > 0 and (too_fast or self.forward * SEEN_REVERSING_SHARE > 1):
                 self.guessed_m = None
 
     @property
     def guess_sigma_m(self) -> float:
-        """A wrong guess is out by twice the distance, which is within three of these."""
-        return min(
-            0.7 * (self.guessed_m or 0.0), _ROLLS_AGAINST_GEAR_M if self.in_gear else math.inf
-        )
+        """A wrong guess is out by twice the distance: three of these, or five once it is rare."""
+        sigma_m = (0.7 - 0.3 * min(self.forward, 1)) * (self.guessed_m or 0.0)
+        return min(sigma_m, _ROLLS_AGAINST_GEAR_M) if self.in_gear else sigma_m
 
     def check_way(self, motion: Motion, seen: Sighting, forward_mps: float | None) -> bool:
         """Settle a guess by a clear velocity, or by the positions. True if it was wrong."""
@@ -157,7 +165,7 @@ class Odometry(Struct):
         if source.standing == "disputed" and source.disputed_s < _STUCK_S and not has_velocity:
             # Positions alone take a while to give a speed that the wheels could fail against.
             source.disputed_s += seen.seconds
-        elif source.test(surprise_mps, variance, min(seen.seconds, 1)):
+        elif source.test(surprise_mps, variance, min(seen.seconds, 1) * (not self.is_stuck)):
             self.guessed_m = None if abs(motion.speed_mps) > 2 * kalman.sigma(SPEED) else 0.0
         elif source.dismissed:
             self.dismissed_s += seen.seconds

@@ -6,7 +6,7 @@ from cmath import rect
 from msgspec import Struct, field
 
 from escort_agent.fusion.doppler import Doppler
-from escort_agent.fusion.doubt import Doubt, Window
+from escort_agent.fusion.doubt import Creep, Doubt, Window
 from escort_agent.fusion.height import Height
 from escort_agent.fusion.kalman import HEADING, SPEED
 from escort_agent.fusion.motion import Motion
@@ -28,6 +28,7 @@ _WILDEST_MPS = 12.0
 
 class Position(Struct):
     window: Window = field(default_factory=Window)
+    creep: Creep = field(default_factory=Creep)
     doubt: Doubt = field(default_factory=Doubt)
     unfused_s: float = 0.0
     calm_s: float = _STILL_DRIFTING_S
@@ -39,6 +40,10 @@ class Position(Struct):
     surprise: float = 0.0
     unrest: float = 0.0
     """How fast the solution has lately moved beyond what it admits, in (m/s)²."""
+
+    @property
+    def unexplained_m(self) -> float:
+        return self.doubt.size_m + max(self.window.hint_m, self.creep.hint_m)
 
     def check(
         self,
@@ -61,15 +66,17 @@ class Position(Struct):
             self.window.restart()
         if velocity.trusted and seen.doppler is not None and seen.continues:
             jump = self._against_velocity(sources.position, velocity.doppler, seen)
-            if jump and velocity.doppler.is_stuck and self._goes_on(jump[0]):
-                sources.velocity.find("implausible")
-                motion.doubt_velocity(abs(jump[0]) / self.calm_s)
         else:
+            self.creep.add(0j, 0.0, seen.seconds)
+            self.creep.weigh(seen.accuracy.wander_m**2)
             jump = self._against_filter(motion, sources, seen, on_wheels, excused_m)
             has_track = seen.reckoned or not seen.wheel_m  # without a heading, none is reckoned
             if not jump and on_wheels and seen.continues and has_track and not excused_m:
                 jump = self._against_wheels(motion, sources.position, seen)
-            if jump and on_wheels and self._goes_on(jump[0]):
+            if jump and velocity.doppler.is_stuck and self._goes_on(jump[0]):
+                sources.velocity.find("implausible")
+                motion.doubt_velocity(abs(jump[0]) / self.calm_s)
+            elif jump and on_wheels and self._goes_on(jump[0]):
                 self._dispute_reckoning(motion, sources, jump[0])
             elif jump and self._goes_on(jump[0]) and not sources.velocity.heard:
                 motion.doubt_velocity(abs(jump[0]) / self.calm_s)
@@ -88,7 +95,7 @@ class Position(Struct):
         self, source: Source, doppler: Doppler, seen: Sighting
     ) -> tuple[complex, float] | None:
         assert seen.doppler is not None
-        window, white = self.window, 2 * seen.accuracy.white_m**2
+        window, creep, white = self.window, self.creep, 2 * seen.accuracy.white_m**2
         miss, change = seen.step - seen.doppler, complex(*doppler.change)
         variance = seen.accuracy.wander_variance(seen.seconds) + doppler.step_variance
         in_step, in_sum = doppler.drift_variances(seen.seconds)
@@ -101,9 +108,14 @@ class Position(Struct):
             return miss, step_variance
         window.add(miss, variance + in_sum, seen.seconds, change)
         lag = doppler.lag_variance * abs(complex(*window.change)) ** 2
-        if not (jump := window.take_excess(source, white + lag)):
-            doppler.learn(seen, calm=not window.drifting_s)
-        return jump
+        creep.add(miss, doppler.bias_mps, seen.seconds, change)
+        if jump := window.take_excess(source, white + lag):
+            self.creep = Creep()  # the doubt takes over
+            return jump
+        lag = doppler.lag_variance * abs(complex(*creep.change)) ** 2
+        creep.weigh(white + lag + seen.accuracy.wander_m**2)
+        doppler.learn(seen, calm=not (window.drifting_s or window.hint_m or creep.hint_m))
+        return None
 
     def _against_wheels(
         self, motion: Motion, source: Source, seen: Sighting

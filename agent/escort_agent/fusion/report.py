@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from escort_agent.config.sources import GnssConfig
 from escort_agent.fusion.kalman import HEADING, SPEED
-from escort_agent.fusion.motion import AXLE_SIGMA_M, LOST_HEADING_RAD, Motion
+from escort_agent.fusion.motion import LOST_HEADING_RAD, Motion
 from escort_agent.gnss.epoch import Fix
 from escort_agent.model import geo
 from escort_agent.model.vehicle_state import UNKNOWN_HEADING_SIGMA_DEG, VehicleState
@@ -32,7 +32,7 @@ def heading_sigma_deg(motion: Motion, doubt_rad: float, antennas_variance: float
     """Two sigmas cover `doubt_rad`."""
     variance = motion.kalman.p[HEADING][HEADING]
     if antennas_variance is None:
-        variance += _MOUNTING_RAD**2 + (AXLE_SIGMA_M * motion.curve_per_m) ** 2
+        variance += _MOUNTING_RAD**2 + motion.course_variance
     else:
         variance = max(variance, antennas_variance)
     variance += (doubt_rad / 2) ** 2

@@ -2,7 +2,7 @@
 
 A source that fails is disputed: it is left out, and the sigmas cover its story. Once two others
 agree against it, or it does what no vehicle can, its story no longer counts. It earns its way back
-by passing for a while, and must then be proven again before it is relied on alone.
+by passing well for a while, and must then be proven again before it is relied on alone.
 """
 
 from typing import Literal, TypeAlias, get_args
@@ -13,6 +13,8 @@ from escort_agent.model.source_status import Exclusion, SourceName, SourceStatus
 
 GATE = 4.0
 """In sigmas. Honest noise passes it in all but one of 16,000 tests."""
+HINT = 2.5
+"""In sigmas. Past this a source is still used, but the sigmas begin to cover its story."""
 _PROBATION_S = 2.0
 _LASTING_S = 1.5
 _LARGEST_RATIO = 1e6
@@ -60,7 +62,7 @@ class Source(Struct):
             self.find("disagrees")
             self.disputed_s += seconds
         elif self.standing != "good":
-            self.agreed_s += seconds
+            self.agreed_s += seconds * (innovation * innovation <= HINT * HINT * variance)
             self.find("confirmed" if self.agreed_s >= _PROBATION_S else "agrees")
         return self.standing == "good"
 

@@ -16,6 +16,7 @@ _STILL_MPS = 2 * SIGMA_MPS
 _SURELY_MOVING_MPS = 0.3
 _STOPS_DEAD_MPS = 2.5  # from any faster, a vehicle cannot stop without moving on
 _HARDEST_STOP_MPS2 = 10.0
+_HARD_STOP_MPS2 = 4.0  # harder braking leaves less than `_STOPS_DEAD_MPS` unaccounted for
 _SLACK_M = 0.1  # the wheels and the receiver do not stop and start at quite the same moment
 _SLIP_SHARE = 1.2
 
@@ -46,6 +47,12 @@ class Stall(Struct):
             claim_m = self.last_mps * seen.seconds
         if not repeats:
             braked_mps = abs(seen.step) / seen.seconds - _HARDEST_STOP_MPS2 * seen.seconds / 2
+            # A vehicle that braked has fallen short of where its earlier speed would have taken it.
+            short_m = max(self.last_mps * seen.seconds - abs(seen.step), 0.0)
+            if seen.continues:
+                braked_mps = max(
+                    braked_mps, self.last_mps - math.sqrt(2 * _HARD_STOP_MPS2 * short_m)
+                )
             stated_mps = estimate_mps if speed_mps is None else speed_mps
             self.last_mps = max(stated_mps, min(self.last_mps, braked_mps))
         if not self.claimed_m and not (still and claim_m and (seen.continues or repeats)):

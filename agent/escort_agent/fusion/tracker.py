@@ -1,7 +1,7 @@
 """Takes each source through its test in turn, and keeps the filter up with the time."""
 
 import math
-from cmath import rect
+from cmath import phase, rect
 
 from msgspec import Struct, field
 
@@ -11,17 +11,18 @@ from escort_agent.fusion.heading import Direction
 from escort_agent.fusion.height import Height
 from escort_agent.fusion.integrity import Integrity
 from escort_agent.fusion.kalman import HEADING, SPEED
-from escort_agent.fusion.motion import Motion, curve_sigma
+from escort_agent.fusion.landing import Landing
+from escort_agent.fusion.motion import Motion, curve_sigma, wrapped
 from escort_agent.fusion.odometry import Odometry
 from escort_agent.fusion.position import Position
 from escort_agent.fusion.sighting import LONGEST_STEP_S, Sighting
-from escort_agent.fusion.sources import Source, Sources
+from escort_agent.fusion.sources import GATE, HINT, Source, Sources
 from escort_agent.fusion.stall import Stall
 from escort_agent.fusion.velocity import Velocity
 from escort_agent.model.vehicle_state import Quality
 
 _PARKED_PACE = 0.25
-_MATTERS_M = 0.5  # a smaller doubt only widens the sigmas
+_MATTERS_M = 0.5  # a smaller doubt, or one that the fix's own sigma admits, only widens the sigmas
 _UNCONFIRMED_AFTER_S = 5.0  # without a fix for this long, the vehicle could be almost anywhere near
 _TURNS_ON_THE_SPOT_S = 15.0  # the least time in which it can come back facing the other way
 
@@ -36,6 +37,7 @@ class Tracker(Struct):
     position: Position = field(default_factory=Position)
     height: Height = field(default_factory=Height)
     stall: Stall = field(default_factory=Stall)
+    landing: Landing = field(default_factory=Landing)
     chords: Chords = field(default_factory=Chords)
     integrity: Integrity = field(default_factory=Integrity)
     confirmed: bool = False
@@ -48,11 +50,13 @@ class Tracker(Struct):
     def is_calm(self) -> bool:
         """Every source that is heard agrees, and there is no doubt."""
         sources, position = self.sources, self.position
-        if position.doubt.size_m or self.height.doubt.size_m or self.stall.claimed_m:
+        if position.unexplained_m or self.height.unexplained_m:
+            return False
+        if self.stall.claimed_m or self.landing.doubt_m:
             return False
         others = sources.wheels, sources.yaw_rate, sources.antennas
         agree = all(source.standing == "good" or not source.heard for source in others)
-        return agree and self.velocity.trusted and not position.window.hint_m
+        return agree and self.velocity.trusted
 
     def begin(self, seen: Sighting) -> None:
         """Start from this fix, which nothing has checked."""
@@ -81,6 +85,8 @@ class Tracker(Struct):
         if self.direction.saved:
             self.direction.resume(motion, seen)
         excused_m = odometry.guess_sigma_m if not seen.continues else 0.0
+        if seen.seconds > LONGEST_STEP_S and motion.steered:
+            excused_m = math.hypot(excused_m, _unseen_bend_m(seen))
         if odometry.guessed_m is not None:
             guessed_m = odometry.guessed_m
             if odometry.check_way(motion, seen, self.velocity.forward_mps(motion, seen)):
@@ -120,7 +126,8 @@ class Tracker(Struct):
             excused_m = math.inf if seen.continues and not self.velocity.trusted else excused_m
         jump = position.check(motion, sources, self.velocity, seen, on_wheels, min(excused_m, 1e6))
         climb = self.height.check(sources.height, seen, self._driven_m(seen, on_wheels, bool(jump)))
-        if not self.confirmed and (jump or (climb and seen.fix.sigmas[2])):
+        undone = self.landing.follow(seen, jump[0] if jump else None)
+        if undone or (not self.confirmed and (jump or (climb and seen.fix.sigmas[2]))):
             position.drift_mps = 0.0
             self.begin(seen)
             return False
@@ -172,7 +179,7 @@ class Tracker(Struct):
         for doubt, source in ((across, self.sources.position), (up, self.sources.height)):
             if doubt.size_m:
                 doubt.fade(min(seen.seconds, 1) * pace, seen.accuracy.wander_m)
-            _stand(source, doubt.size_m > max(seen.accuracy.wander_m, _MATTERS_M))
+            _stand(source, doubt.size_m > max(HINT * seen.accuracy.wander_m, _MATTERS_M))
 
     def _check_wheels(self, seen: Sighting, agreed: bool) -> None:
         sources, motion = self.sources, self.motion
@@ -187,6 +194,14 @@ class Tracker(Struct):
                 # One against one: the positions may be what is wrong.
                 behind_m = -motion.way * ahead_mps * min(seen.seconds, 1)
                 self.position.doubt.add(rect(behind_m, motion.heading_rad), 0.0)
+
+
+def _unseen_bend_m(seen: Sighting) -> float:
+    """What a sharp bend in a gap, which the course now shows, adds to a linear model's sigma."""
+    if seen.fix.course_deg is None or not seen.reckoned or (seen.fix.speed_mps or 0) < 1:
+        return 0.0
+    turn_rad = wrapped(math.radians(seen.fix.course_deg) - phase(seen.reckoned))
+    return abs(seen.reckoned) * (1 - math.cos(turn_rad)) / GATE
 
 
 def _stand(source: Source, in_dispute: bool) -> None:

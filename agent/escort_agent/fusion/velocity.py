@@ -11,17 +11,25 @@ from escort_agent.fusion.heading import Direction
 from escort_agent.fusion.kalman import CURVE, HEADING, SPEED
 from escort_agent.fusion.motion import Motion, wrapped
 from escort_agent.fusion.odometry import Odometry
+from escort_agent.fusion.repeats import Repeats
 from escort_agent.fusion.sighting import Sighting
-from escort_agent.fusion.sources import GATE, Sources
+from escort_agent.fusion.sources import GATE, HINT, Sources
 
 # Multipath gives a parked receiver a false speed: little with RTK, and more without.
 _MOVING_MPS = 0.4
 _MOVING_WITHOUT_RTK_MPS = 0.9
-# A value that has not changed in its last digit for this long may be stuck. It then counts for
-# no more than what a driver does in a second, so that the positions can pull the estimate away.
-_STUCK_S = 2.5
-_STUCK_SPEED_VARIANCE = 1.0
-_STUCK_COURSE_VARIANCE = math.radians(6) ** 2
+# A value that is stuck counts for no more than what a driver can have done since, so that the
+# positions can pull the estimate away.
+_USUAL_MPS2 = 1.5
+_LONGEST_CHANGE_S = 4.0
+_USUAL_TURN_RATE = math.radians(8)
+
+
+def _since_stuck(repeats: Repeats, rate: float, step_s: float) -> float:
+    """The variance of a stuck value, which a fast receiver does not improve by repeating it."""
+    if not repeats.is_stuck:
+        return 0.0
+    return (rate * min(repeats.seconds, _LONGEST_CHANGE_S)) ** 2 / min(step_s, 1)
 
 
 class Reading(Struct, gc=False):
@@ -60,20 +68,25 @@ class Velocity(Struct):
         was_good = source.heard and source.standing == "good"
         source.heard, self.trusted = seen.fix.speed_mps is not None, False
         if not source.heard:
+            odometry.is_stuck = False
             return
-        reading = self._read(motion, seen, odometry.driving)
+        is_stuck = self._allow_for_repeats(odometry, seen)
+        reading = self._read(motion, seen, odometry.driving, is_stuck or source.dismissed)
         surprise_mps = reading.speed_mps - motion.speed_mps
         speed_variance = kalman.p[SPEED][SPEED] + reading.speed_noise
         if odometry.driving:
             sources.wheels.measure(surprise_mps, speed_variance)
+            if not source.dismissed and surprise_mps**2 > HINT**2 * speed_variance:
+                seen.doubt(surprise_mps / 2, 0.0)  # the filter follows the wheels, which may be out
         worst, lever_m = surprise_mps**2 / speed_variance, motion.forward_m * motion.steered
         course_fails = False
         if reading.turn_rad is not None and motion.oriented:
             variance = kalman.variance(HEADING, CURVE, lever_m) + reading.turn_noise
             course_fails = reading.turn_rad**2 > GATE**2 * variance
             worst = max(worst, reading.turn_rad**2 / variance)
-        if source.test(math.sqrt(worst), 1, min(seen.seconds, 1)):
-            self.trusted = was_good
+        is_live = not self.doppler.is_stuck
+        if source.test(math.sqrt(worst), 1, min(seen.seconds, 1) * is_live):
+            self.trusted = was_good and is_live
             self._fuse(motion, direction, reading, lever_m)
             self._check_wheels(sources, seen)
         elif (source.ratio or 0) > 1 and self._wins(sources, seen, reading, course_fails):
@@ -82,13 +95,30 @@ class Velocity(Struct):
         elif not source.dismissed:
             seen.doubt(reading.speed_mps if course_fails else surprise_mps, 0.0)
             seen.doubt(0.0, (reading.turn_rad or 0) * course_fails)
+        elif reading.turn_rad is not None and motion.oriented and not course_fails:
+            speed_is_at_fault = is_stuck or surprise_mps**2 > GATE**2 * speed_variance
+            if speed_is_at_fault and self.doppler.course_is_new:
+                kalman.fuse(HEADING, reading.turn_rad, reading.turn_noise, CURVE, lever_m)
 
-    def _read(self, motion: Motion, seen: Sighting, on_wheels: bool) -> Reading:
+    def _allow_for_repeats(self, odometry: Odometry, seen: Sighting) -> bool:
+        """True if the speed is stuck. Wheels that repeat themselves too do not bear it out."""
+        repeats = self.doppler.speed_repeats
+        wheels_live = odometry.driving and odometry.unchanged_s < repeats.seconds / 2
+        if repeats.is_suspect and not wheels_live and not odometry.is_stuck:
+            seen.doubt(_USUAL_MPS2 * min(repeats.seconds, _LONGEST_CHANGE_S), 0.0)
+        odometry.is_stuck = repeats.is_stuck and odometry.unchanged_s >= repeats.seconds / 2
+        return repeats.is_stuck
+
+    def _read(self, motion: Motion, seen: Sighting, on_wheels: bool, in_doubt: bool) -> Reading:
+        """While the stated speed is `in_doubt`, the filter's says what the course is worth."""
         doppler, fix, rate = self.doppler, seen.fix, motion.turn_rate
-        speed_mps, noise = doppler.speed(seen)
+        stated_mps, noise = doppler.speed(seen)
+        speed_mps = stated_mps
+        if in_doubt:
+            speed_mps = max(abs(motion.speed_mps) - 2 * motion.kalman.sigma(SPEED), 0.0)
         sure = fix.quality in RTK or (on_wheels and abs(motion.speed_mps) > _MOVING_MPS)
         moving = speed_mps > (_MOVING_MPS if sure else _MOVING_WITHOUT_RTK_MPS)
-        if not sure and not on_wheels and speed_mps < 2 * _MOVING_WITHOUT_RTK_MPS:
+        if not (sure or on_wheels or in_doubt) and speed_mps < 2 * _MOVING_WITHOUT_RTK_MPS:
             seen.doubt(speed_mps, 0.0)
         way = motion.way
         if fix.course_deg is not None:
@@ -99,15 +129,16 @@ class Velocity(Struct):
         swing_mps = rate * motion.forward_m * motion.oriented
         along_mps = way * math.sqrt(max(speed_mps**2 - swing_mps**2, speed_mps**2 / 2))
         noise += (motion.swing_variance() / (2 * max(speed_mps, 1))) ** 2
-        noise += _STUCK_SPEED_VARIANCE * (doppler.speed_repeats.seconds > _STUCK_S)
-        reading = Reading(along_mps + rate * motion.right_m * motion.oriented, noise)
+        noise += _since_stuck(doppler.speed_repeats, _USUAL_MPS2, seen.seconds)
+        forward_mps = along_mps + way * (stated_mps - speed_mps)
+        reading = Reading(forward_mps + rate * motion.right_m * motion.oriented, noise)
         if moving and fix.course_deg is not None:
             reading.turn_rad = wrapped(turn_rad - math.atan2(swing_mps, along_mps))
             sideways = max(fix.sigma_speed_mps or 0, SIGMA_MPS) ** 2 + motion.swing_variance()
             reading.turn_noise = (
                 max(sideways / speed_mps**2, math.radians(fix.sigma_course_deg or 0) ** 2)
                 + doppler.lag_variance * rate**2
-                + _STUCK_COURSE_VARIANCE * (doppler.course_repeats.seconds > _STUCK_S)
+                + _since_stuck(doppler.course_repeats, _USUAL_TURN_RATE, seen.seconds)
             )
         return reading
 

@@ -8,34 +8,13 @@ from escort_agent.fusion.sources import Source
 from escort_agent.gnss.epoch import Fix
 from escort_agent.model.reasons import Reason
 from escort_agent.model.vehicle_state import Quality
-from support.estimating import Trip, moved
+from support.estimating import Trip, changed, held, moved, shifted
 from support.simulated import simulate
 
 ROAD = [(30, 12, 0)]
 BENDS = [(8, 9, 0), (6, 9, 60), (4, 9, 0), (6, 9, -60), (6, 9, 0)]
 PARKS = [(6, 8, 0), (24, 0, 0)]
 RATES = pytest.mark.parametrize("rate_hz", [1, 5, 20])
-
-
-def changed(start, end=999, **fields):
-    return lambda at, value: replace(value, **fields) if start <= at < end else value
-
-
-def shifted(start, end=999, **metres):
-    return lambda at, fix: moved(fix, **metres) if start <= at < end else fix
-
-
-def held(start, *names, end=999, **fields):
-    first = {}
-
-    def edit(at, value):
-        if not start <= at < end:
-            return value
-        return replace(
-            value, **{n: first.setdefault(n, getattr(value, n)) for n in names}, **fields
-        )
-
-    return edit
 
 
 @RATES
@@ -59,7 +38,7 @@ def test_a_jump_is_withheld_then_covered_until_it_is_undone(rate_hz, jump):
 
 def test_a_jump_that_stays_fades_over_minutes():
     trip = Trip([(600, 8, 0)], rate_hz=1, can=False, fix=shifted(10, north_m=4))
-    assert trip[70].state.sigma_north_m == pytest.approx(2.8, abs=0.1)
+    assert trip[70].state.sigma_north_m == pytest.approx(2.56, abs=0.05)
     assert trip[599].state.sigma_north_m == 0.02
 
 

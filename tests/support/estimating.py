@@ -47,18 +47,61 @@ def moved(fix, north_m=0.0, east_m=0.0, up_m=0.0):
     )
 
 
+def changed(start, end=999, **fields):
+    return lambda at, value: replace(value, **fields) if start <= at < end else value
+
+
+def shifted(start, end=999, **metres):
+    return lambda at, fix: moved(fix, **metres) if start <= at < end else fix
+
+
+def held(start, *names, end=999, **fields):
+    first = {}
+
+    def edit(at, value):
+        if not start <= at < end:
+            return value
+        return replace(
+            value, **{n: first.setdefault(n, getattr(value, n)) for n in names}, **fields
+        )
+
+    return edit
+
+
+def plain(at, fix):
+    return replace(fix, quality=Quality.AUTONOMOUS, sigmas=(1.5, 1.5, 3.0))
+
+
+def both(first, second):
+    return lambda at, value: second(at, first(at, value))
+
+
 class Trip:
     """`legs` are (seconds, speed, turn). `fix` and `wheel` get the time and the honest value."""
 
+    start_ns = START_NS
+
     def __init__(
-        self, legs, *, rate_hz=5, can=True, antennas=False, fix=None, wheel=None, **fusion
+        self,
+        legs,
+        *,
+        rate_hz=5,
+        can=True,
+        antennas=False,
+        fix=None,
+        wheel=None,
+        antenna_m=0.0,
+        saved=None,
+        **fusion,
     ):
         self.drive = Drive(
             Route(), [Leg(seconds=s, speed_mps=v, turn_deg=turn) for s, v, turn in legs]
         )
-        self.rng, self.antennas = random.Random(1), antennas
+        self.rng, self.antennas, self.antenna_m = random.Random(1), antennas, antenna_m
         self.edit_wheel = wheel or (lambda at, reading: reading)
-        self.estimator = Estimator.start(FusionConfig(**fusion), GnssConfig(), None)
+        self.estimator = Estimator.start(
+            FusionConfig(**fusion), GnssConfig(antenna_forward_m=antenna_m), None, saved
+        )
         self.moments = []
         for count in range(round(sum(leg[0] for leg in legs) * rate_hz)):
             at = count / rate_hz
@@ -82,6 +125,7 @@ class Trip:
             course_deg=geo.bearing_deg(north_mps, east_mps),
             heading_deg=gauss(truth.heading_deg, 0.1) % 360 if self.antennas else None,
         )
+        fix = moved(fix, *geo.north_east(truth.heading_deg, self.antenna_m))  # right on a straight
         return moved(fix, gauss(0, 0.005), gauss(0, 0.005), gauss(0, 0.01))
 
     def at(self, at_ns):

@@ -6,47 +6,18 @@ from cmath import rect
 from msgspec import Struct, field
 
 from escort_agent.fusion.contest import Contest
-from escort_agent.fusion.doppler import SIGMA_MPS
 from escort_agent.fusion.heading import Direction
 from escort_agent.fusion.kalman import HEADING, SPEED
 from escort_agent.fusion.motion import Motion, wrapped
 from escort_agent.fusion.sighting import Sighting
+from escort_agent.fusion.skew import Skew
 from escort_agent.fusion.sources import GATE, Sources
 
 _SIGMA_DEG = 0.4  # a baseline of about a metre
 _SAME_LINE_RAD = math.radians(15)
 _PROVES_WITHIN_RAD = math.radians(3)
-_SIDESLIP_RAD = math.radians(1)  # on a cambered or loose road
-_COMPARED_OVER_M = 25.0
-_HAS_COURSE_MPS = 1.0
-_LAG_SIGMA_S = 0.2
-
-
-class Skew(Struct):
-    """The mean angle between the antennas and the course, too small for a single test to show."""
-
-    driven_m: float = 0.0
-    sideways_m: float = 0.0
-    turned_m: float = 0.0
-    """How far sideways the turns may have taken the antenna, as a sigma."""
-    noise: float = 0.0
-
-    def follow(self, motion: Motion, seen: Sighting, heading_rad: float, turn_rad: float) -> None:
-        if seen.doppler is None or abs(seen.doppler) < _HAS_COURSE_MPS * seen.seconds:
-            return
-        step = seen.doppler / rect(1, heading_rad - turn_rad / 2)
-        way, kept = math.copysign(1, step.real), math.exp(-abs(step) / _COMPARED_OVER_M)
-        arm_m = motion.axle_sigma_m + _LAG_SIGMA_S * abs(step) / seen.seconds
-        self.driven_m = self.driven_m * kept + abs(step)
-        self.sideways_m = self.sideways_m * kept + way * (step.imag - motion.forward_m * turn_rad)
-        self.turned_m = self.turned_m * kept + way * arm_m * turn_rad
-        self.noise = self.noise * kept * kept + (SIGMA_MPS * seen.seconds) ** 2
-
-    @property
-    def angle_rad(self) -> float:
-        """What turns, sideslip and noise do not explain."""
-        excess_m = abs(self.sideways_m) - 2 * math.sqrt(self.turned_m**2 + self.noise)
-        return max(excess_m / self.driven_m - _SIDESLIP_RAD, 0.0) if excess_m > 0 else 0.0
+_SHARP_TEST_RAD = math.radians(1)
+_MOVING_MPS = 2.0
 
 
 class Antennas(Struct):
@@ -64,10 +35,8 @@ class Antennas(Struct):
             return 0
         self.heading_rad = math.radians((fix.heading_deg - self.offset_deg) % 360)
         self.noise = math.radians(min(fix.sigma_heading_deg or _SIGMA_DEG, 180)) ** 2
-        if sources.velocity.dismissed:
-            self.skew = Skew()
-        elif was_heard and before_rad is not None:
-            self.skew.follow(motion, seen, self.heading_rad, wrapped(self.heading_rad - before_rad))
+        if was_heard and before_rad is not None:
+            self.skew.follow(motion, seen, before_rad, self.heading_rad, sources.velocity.dismissed)
         # A receiver that loses its heading may repeat the last one, or say zero.
         is_news = self.heading_rad != before_rad and fix.heading_deg != 0
         if not direction.is_known(motion) and source.proven and is_news:
@@ -96,9 +65,11 @@ class Antennas(Struct):
         variance = kalman.p[HEADING][HEADING]
         if not source.proven:  # the heading so far is a course, which swings in a turn
             variance += motion.course_variance
-        if source.test(turn_rad, variance + self.noise, min(seen.seconds, 1) * is_news):
+        # In a tight bend antennas that are askew would pass, so it earns them nothing.
+        skew_rad = self.skew.angle_rad
+        counts = is_news and not skew_rad and motion.course_variance < _SHARP_TEST_RAD**2
+        if source.test(turn_rad, variance + self.noise, min(seen.seconds, 1) * counts):
             self.contest.close()
-            skew_rad = self.skew.angle_rad
             source.proven |= variance < _PROVES_WITHIN_RAD**2 + self.noise and not skew_rad
             seen.doubt(0.0, skew_rad * source.proven)
             if source.proven and is_news:
@@ -106,7 +77,7 @@ class Antennas(Struct):
         elif not source.dismissed:
             seen.doubt(0.0, turn_rad)
             moves = abs(motion.speed_mps) > GATE * kalman.sigma(SPEED)
-            moves |= min(abs(motion.speed_mps), seen.fix.speed_mps or 0) > 2 * _HAS_COURSE_MPS
+            moves |= min(abs(motion.speed_mps), seen.fix.speed_mps or 0) > _MOVING_MPS
             if not (moves and seen.reckoned):
                 return
             winner = self.contest.judge(seen, seen.reckoned * rect(1, turn_rad), seen.reckoned)

@@ -20,7 +20,10 @@ _LAG_SIGMA_S = 0.2
 _LONGEST_LAG_S = 0.7  # receivers filter their velocity, and a real one lagged by 0.48 s
 _LAG_WANDER = 0.002**2
 _TEACHES_MPS = 0.4
+_BRISK_MPS2 = 2.5
 _HARDEST_MPS2 = 4.0
+_BEYOND_GRIP_MPS2 = 10.0
+_JOLT_MPS = 1.5  # a roof antenna that sways, or a receiver that lets go of a standstill
 _JERK_SIGMA_MPS2 = 0.5  # the change in acceleration within a lag
 
 
@@ -29,6 +32,10 @@ class Doppler(Struct):
     speed_mps: float | None = None
     course_deg: float | None = None
     course_is_new: bool = False
+    leaps: bool = False
+    """The speed has just changed faster than a vehicle's can."""
+    abrupt_mps: float = 0.0
+    """The part of the last change in speed that is beyond ordinary driving."""
     acceleration_mps2: float = 0.0
     change: Pair = ZERO
     """Of the velocity, in the last step."""
@@ -52,6 +59,9 @@ class Doppler(Struct):
         moving = min(speed_mps or 0, before_mps or 0) > _TEACHES_MPS
         self.speed_repeats.follow(speed_mps == before_mps, moving, seconds)
         self.course_repeats.follow(course_deg == self.course_deg, moving, seconds)
+        change_mps = 0.0 if speed_mps is None or before_mps is None else abs(speed_mps - before_mps)
+        self.leaps = change_mps > _BEYOND_GRIP_MPS2 * seconds + _JOLT_MPS
+        self.abrupt_mps = max(change_mps - _BRISK_MPS2 * seconds - GATE * SIGMA_MPS, 0.0)
         self.course_is_new = course_deg != self.course_deg
         self.speed_mps, self.course_deg, self.velocity = speed_mps, course_deg, None
         if speed_mps is None:

@@ -5,8 +5,9 @@ ends when the sum comes back to nothing or a fresh RTK fix holds steady, and els
 """
 
 import math
+from typing import Annotated, TypeAlias
 
-from msgspec import Struct
+from msgspec import Meta, Struct
 
 from escort_agent.fusion.sighting import ZERO, Pair, pair
 from escort_agent.fusion.sources import GATE, HINT, Source
@@ -19,6 +20,7 @@ _FADES_SHARE = 0.009
 _CREEP_S = 40.0
 WINDOW_S = 4.0  # long enough for a drift of 5 cm/s to stand out from RTK's noise
 _UNDONE_SHARE = 0.25
+_Metres: TypeAlias = Annotated[float, Meta(ge=-1e12, le=1e12)]  # these come from the state file
 
 
 class Window(Struct):
@@ -81,10 +83,10 @@ class Creep(Struct):
 
 
 class Doubt(Struct):
-    offset: Pair = ZERO
+    offset: tuple[_Metres, _Metres] = ZERO
     """From where the other sources put the antenna to where the receiver does."""
-    variance: float = 0.0
-    size_m: float = 0.0
+    variance: Annotated[float, Meta(ge=0)] = 0.0
+    size_m: Annotated[float, Meta(ge=0, le=1e12)] = 0.0
     """What is left of the offset's length as it fades. It is sent as one sigma."""
 
     def add(self, jump: complex, variance: float) -> None:

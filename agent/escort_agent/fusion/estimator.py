@@ -11,23 +11,23 @@ from escort_agent.fusion.antennas import Antennas
 from escort_agent.fusion.heading import Direction, Held
 from escort_agent.fusion.height import GRADE_SIGMA
 from escort_agent.fusion.integrity import HELD_BACK_S
-from escort_agent.fusion.kalman import BIAS, EAST, ERROR_EAST, ERROR_NORTH, NORTH
-from escort_agent.fusion.motion import Motion, curve_sigma
+from escort_agent.fusion.kalman import EAST, NORTH
+from escort_agent.fusion.motion import Motion
 from escort_agent.fusion.reckoning import LONGEST_BLIND_S, Reckoning
-from escort_agent.fusion.report import Place
+from escort_agent.fusion.restart import Findings
 from escort_agent.fusion.sighting import LONGEST_STEP_S, Sighting
 from escort_agent.fusion.steady import FAST_NS, Steady
 from escort_agent.fusion.tracker import Tracker
+from escort_agent.fusion.widening import Doubts, Place, doubts_of, measured_place
 from escort_agent.gnss.epoch import Fix
 from escort_agent.model import geo
 from escort_agent.model.moments import Instant, Monotonic, offset_between, to_monotonic
 from escort_agent.model.reasons import Reason
 from escort_agent.model.units import SECOND, ns
-from escort_agent.model.vehicle_state import UNKNOWN_HEADING_SIGMA_DEG, Quality, VehicleState
+from escort_agent.model.vehicle_state import UNKNOWN_HEADING_SIGMA_DEG, VehicleState
 from escort_agent.vehicle.wheels import Wheels
 
 _STEADY_QUALITY_NS = 3 * SECOND
-_SLIP_SHARE = 0.1
 
 
 class Vouched(Struct, gc=False):
@@ -46,6 +46,8 @@ class Estimator(Struct):
     mounting: GnssConfig
     tracker: Tracker
     reckoning: Reckoning
+    saved: Findings | None = None
+    """From before a restart, until the first fix."""
     fix: Fix | None = None
     fix_time: Instant = Instant(0)
     accuracy: Accuracy | None = None
@@ -59,12 +61,16 @@ class Estimator(Struct):
     heading_sigma_deg: float = UNKNOWN_HEADING_SIGMA_DEG
 
     @classmethod
-    def start(cls, config: FusionConfig, mounting: GnssConfig, held: Held | None) -> "Estimator":
+    def start(
+        cls,
+        config: FusionConfig,
+        mounting: GnssConfig,
+        held: Held | None,
+        saved: Findings | None = None,
+    ) -> "Estimator":
         motion = Motion.start(mounting.antenna_forward_m, mounting.antenna_right_m)
         tracker = Tracker(motion, Direction(held), Antennas(mounting.heading_offset_deg))
-        if held and held.antennas_offset_deg == mounting.heading_offset_deg:
-            tracker.sources.antennas.proven = True
-        return cls(config, mounting, tracker, Reckoning())
+        return cls(config, mounting, tracker, Reckoning(), saved)
 
     @property
     def period_ns(self) -> int:
@@ -79,19 +85,16 @@ class Estimator(Struct):
     def held(self) -> Held | None:
         """The heading to keep over a restart."""
         fix, accuracy, sigma_deg = self.fix, self.accuracy, self.heading_sigma_deg
-        tracker, antennas = self.tracker, self.tracker.sources.antennas
-        proven = antennas.proven and antennas.standing == "good"
-        if fix is None or accuracy is None or tracker.direction.saved:
-            return tracker.direction.saved
-        if sigma_deg == UNKNOWN_HEADING_SIGMA_DEG and not proven:
-            return None
-        return Held(
-            math.degrees(tracker.motion.heading_rad) % 360,
-            sigma_deg,
-            fix.latitude_deg,
-            fix.longitude_deg,
-            accuracy.wander_m,
-            self.mounting.heading_offset_deg if proven else None,
+        if fix is None or accuracy is None or sigma_deg == UNKNOWN_HEADING_SIGMA_DEG:
+            return self.tracker.direction.saved
+        heading_deg = math.degrees(self.tracker.motion.heading_rad) % 360
+        return Held(heading_deg, sigma_deg, fix.latitude_deg, fix.longitude_deg, accuracy.wander_m)
+
+    def findings(self) -> Findings | None:
+        if self.fix is None:
+            return self.saved
+        return Findings.of(
+            self.tracker, self.fix_time, self.fix.latitude_deg, self.fix.longitude_deg
         )
 
     def on_fix(
@@ -131,6 +134,9 @@ class Estimator(Struct):
         if is_first:
             self.reckoning.begin(tracker, time, wheels)
         seen = self._sight(time, fix, wheels, is_first)
+        if self.saved:
+            self.saved.resume(tracker, time, seen)
+            self.saved = None
         may_coast = self._may_coast(time)
         tracker.on_fix(seen, is_first, may_coast)
         jumped_s = tracker.integrity.jumped_s
@@ -191,38 +197,14 @@ class Estimator(Struct):
 
     def _measured(self, time: Instant, seen: Sighting) -> VehicleState | Reason:
         tracker, fix, accuracy = self.tracker, seen.fix, seen.accuracy
-        motion, sources, hidden_m = tracker.motion, tracker.sources, tracker.stall.hidden_m
-        x = motion.kalman.x
-        # A solution that is wrong is wrong in all three axes, and most of all in height.
-        across_m = tracker.position.unexplained_m + tracker.landing.doubt_m
-        up_m = tracker.height.unexplained_m
-        error_m = max(math.hypot(x[ERROR_NORTH], x[ERROR_EAST]) - accuracy.wander_m / 2, 0.0)
-        error_m *= accuracy.quality is not Quality.RTK_FIXED  # its error is below what can be seen
-        doubt_m = max(math.hypot(across_m, error_m), up_m / 2)
-        up_m = math.hypot(max(up_m, 2 * doubt_m), GRADE_SIGMA * hidden_m)
-        doubt_m, least_m = math.hypot(doubt_m, hidden_m / 1.5), tracker.integrity.carried_m
-        place = Place(
-            fix.latitude_deg,
-            fix.longitude_deg,
-            fix.elevation_m,
-            math.hypot(max(accuracy.north_m, least_m), doubt_m),
-            math.hypot(max(accuracy.east_m, least_m), doubt_m),
-            math.hypot(max(accuracy.up_m, 2 * least_m), up_m, fix.height_ambiguity_m),
-        )
+        motion, place = tracker.motion, measured_place(tracker, seen)
         tracker.integrity.sigma_m = sigma_m = max(place.north_m, place.east_m)
-        drift_mps = tracker.position.drift_mps
-        turn_rad = seen.heading_doubt_rad + 2 * hidden_m * curve_sigma(0) * motion.steered
-        if drift_mps and not (tracker.odometry.driving and motion.speed_mps == 0):
-            turn_rad += math.atan2(drift_mps, max(abs(motion.speed_mps), 1))
-        disputed = sources.position.standing != "good" or sources.height.standing != "good"
-        disputed |= hidden_m > max(accuracy.wander_m, 0.5)
-        speed_doubt_mps = max(seen.speed_doubt_mps, drift_mps)
-        state = self._state(time, place, fix, turn_rad, speed_doubt_mps, disputed)
+        state = self._state(time, place, fix, doubts_of(tracker, seen))
         if state is None:
             return Reason.NO_HEADING
-        if self.config.coast_seconds and sources.wheels.proven and state.heading_known:
+        if self.config.coast_seconds and tracker.sources.wheels.proven and state.heading_known:
             own = min(motion.kalman.p[NORTH][NORTH], motion.kalman.p[EAST][EAST])
-            self.vouched = Vouched(time, place, max(sigma_m**2 - own, 0.0), disputed)
+            self.vouched = Vouched(time, place, max(sigma_m**2 - own, 0.0), state.disputed)
         if not self.config.accuracy_model:
             return report.only_stated_sigmas(state, fix)
         if self.period_ns < FAST_NS and state.heading_known and tracker.is_calm:
@@ -246,55 +228,12 @@ class Estimator(Struct):
             math.sqrt(kalman.sigma(EAST) ** 2 + doubt),
             math.hypot(vouched.place.up_m, GRADE_SIGMA * driven_m),
         )
-        return self._state(time, place, None, 0.0, 0.0, disputed or vouched.disputed)
+        return self._state(time, place, None, Doubts(0.0, 0.0, disputed or vouched.disputed))
 
     def _state(
-        self,
-        time: Instant,
-        place: Place,
-        fix: Fix | None,
-        turn_doubt_rad: float,
-        speed_doubt_mps: float,
-        disputed: bool,
+        self, time: Instant, place: Place, fix: Fix | None, doubts: Doubts
     ) -> VehicleState | None:
         """None if the heading is required, and unknown."""
-        tracker = self.tracker
-        motion, antennas, sources = tracker.motion, tracker.antennas, tracker.sources
-        heading_rad, sigma_deg = motion.heading_rad, UNKNOWN_HEADING_SIGMA_DEG
-        if known := tracker.direction.is_known(motion):
-            in_use = sources.antennas.heard and sources.antennas.proven
-            sigma_deg = report.heading_sigma_deg(
-                motion, turn_doubt_rad, antennas.noise if in_use else None
-            )
-        elif sources.antennas.heard and not sources.antennas.dismissed:
-            heading_rad = antennas.heading_rad or 0.0
-        self.heading_sigma_deg, heading_deg = sigma_deg, math.degrees(heading_rad) % 360
-        if sigma_deg == UNKNOWN_HEADING_SIGMA_DEG and self.config.require_heading:
-            return None
-        place = report.at_reported_point(place, self.mounting, heading_deg, sigma_deg)
-        speed_mps, gyro = abs(motion.speed_mps), tracker.odometry.gyro.last
-        if gyro is not None and sources.yaw_rate.heard and sources.yaw_rate.standing == "good":
-            yaw_rate_dps = -math.degrees(gyro - motion.kalman.x[BIAS])
-        else:
-            yaw_rate_dps = None
-        wheels_wrong = sources.wheels.standing != "good" and bool(tracker.odometry.raw_mps)
-        return VehicleState(
-            time=time,
-            latitude_deg=place.latitude_deg,
-            longitude_deg=place.longitude_deg,
-            elevation_m=place.elevation_m,
-            heading_deg=heading_deg % 360,
-            speed_mps=speed_mps,
-            sigma_north_m=place.north_m,
-            sigma_east_m=place.east_m,
-            sigma_up_m=place.up_m,
-            sigma_heading_deg=sigma_deg,
-            sigma_speed_mps=report.speed_sigma_mps(motion, speed_doubt_mps),
-            reversing=report.is_reversing(motion),
-            yaw_rate_dps=yaw_rate_dps,
-            slipping=wheels_wrong and abs(tracker.wheels_ahead_mps) > _SLIP_SHARE * speed_mps,
-            quality=fix.quality if fix else Quality.COASTING,
-            disputed=disputed,
-            direction_known=known,
-            ellipse=report.widened_ellipse(fix, place) if fix else None,
-        )
+        state = report.vehicle_state(self.tracker, self.mounting, time, place, fix, doubts)
+        self.heading_sigma_deg = state.sigma_heading_deg or UNKNOWN_HEADING_SIGMA_DEG
+        return state if state.heading_known or not self.config.require_heading else None

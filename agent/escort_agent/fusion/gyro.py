@@ -5,7 +5,8 @@ import math
 from msgspec import Struct
 
 from escort_agent.fusion.kalman import BIAS, HEADING
-from escort_agent.fusion.motion import GYRO_NOISE, GYRO_SCALE_SIGMA, Motion, wrapped
+from escort_agent.fusion.motion import Motion, wrapped
+from escort_agent.fusion.prediction import GYRO_NOISE, GYRO_SCALE_SIGMA
 from escort_agent.fusion.sources import GATE, Source
 from escort_agent.vehicle.wheels import WheelReading
 

@@ -29,7 +29,7 @@ _TURNS_ROUND_S = 6.0  # the least time in which a vehicle can turn round and cha
 _UNWATCHED_MOVE_M = 1.0
 
 
-class Held(Struct, frozen=True, gc=False, omit_defaults=True):
+class Held(Struct, frozen=True, gc=False):
     """The last known heading, and where the antenna was. This outlives a restart."""
 
     heading_deg: float
@@ -37,8 +37,6 @@ class Held(Struct, frozen=True, gc=False, omit_defaults=True):
     latitude_deg: float
     longitude_deg: float
     sigma_m: float
-    antennas_offset_deg: float | None = None
-    """The mounting angle with which two antennas were proven, wherever the vehicle is next."""
 
 
 class Direction(Struct):

@@ -28,6 +28,8 @@ class Integrity(Struct):
     """A poor solution's sigma, which the next one takes time to shed unless it is a steady fix."""
     sigma_m: float = 0.0
     was_fixed: bool = False
+    carries_on: bool = False
+    """The next fix is from the solution that was in doubt before a restart, so it is not fresh."""
 
     def on_fix(self, seen: Sighting, jump_m: float, in_doubt: bool) -> bool:
         """True if a fresh fix has now held steady, which ends all doubt."""
@@ -39,8 +41,8 @@ class Integrity(Struct):
             self.jumped_s = 0.0
         elif self.jumped_s is not None:
             self.jumped_s += seen.seconds
-        if not fixed:
-            self.fresh_s = None
+        if not fixed or self.carries_on:
+            self.fresh_s, self.carries_on = None, False
         elif not self.was_fixed or seen.seconds > HELD_BACK_S:
             # A new fix that contradicts a recent, good one is only one against one.
             self.fresh_s = None if jump_m and self.unfixed_s < _RECENT_FIX_S else 0.0

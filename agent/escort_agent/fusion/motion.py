@@ -1,11 +1,9 @@
-"""How a vehicle moves: the one filter, its prediction, and the measurements that it takes."""
+"""The one filter: what it knows of the vehicle's motion, and how that is corrected."""
 
 import math
-from cmath import rect
 
 from msgspec import Struct
 
-from escort_agent.fusion.accuracy import ERROR_LASTS_S
 from escort_agent.fusion.kalman import (
     BIAS,
     CURVE,
@@ -22,22 +20,12 @@ from escort_agent.fusion.kalman import (
 # What drivers do, as sigmas: four of them reach full lock, a skid or an emergency stop.
 _CURVE_SIGMA_PER_M = 0.1
 _CORNERING_SIGMA_MPS2 = 2.0
-_SPEED_WANDER = 2.0  # (m/s)² in a second
-_STEERING_LASTS_S = 3.0
-_STEERING_LASTS_M = 6.0
 _UNKNOWN_SPEED_SIGMA_MPS = 15.0
-_PARKED_MPS = 0.1  # the speed that noise gives a parked receiver
 _AXLE_SIGMA_M = 0.7  # from the reported point to the rear axle, which alone does not swing
 _SIDESLIP_RAD = math.radians(0.3)
 _USUAL_SCALE_SIGMA = 0.015  # wear and pressure; multipath would pass for any more
-_SCALE_SIGMA = 0.035  # a change of tyre size is within four of these
-_SCALE_WANDER = 3e-4**2  # in a second, with tyre pressure, load and ground
-_BIAS_SIGMA = math.radians(0.6)  # a stability-control sensor, uncalibrated
-_BIAS_WANDER = math.radians(0.005) ** 2
-GYRO_NOISE = math.radians(0.1) ** 2
-"""The heading's variance after a second on the yaw rate."""
-GYRO_SCALE_SIGMA = 0.02
-_TURN_LASTS_S = 4.0
+SCALE_SIGMA = 0.035  # a change of tyre size is within four of these
+BIAS_SIGMA = math.radians(0.6)  # a stability-control sensor, uncalibrated
 LOST_HEADING_RAD = math.radians(35)
 """Past this sigma, forward could be taken for reverse."""
 
@@ -77,7 +65,7 @@ class Motion(Struct):
         axle_sigma_m = _AXLE_SIGMA_M * max(1, -forward_m)
         motion = cls(Kalman.start(), max(forward_m, 0.0), right_m, axle_sigma_m)
         motion.kalman.reset(SCALE, 1.0, _USUAL_SCALE_SIGMA**2)
-        motion.kalman.reset(BIAS, 0.0, _BIAS_SIGMA**2)
+        motion.kalman.reset(BIAS, 0.0, BIAS_SIGMA**2)
         motion.lose_speed()
         motion.lose_heading()
         return motion
@@ -100,82 +88,6 @@ class Motion(Struct):
         speed_mps = abs(self.kalman.x[SPEED])
         turn_rate = max(abs(self.turn_rate), abs(self.kalman.x[CURVE]) * speed_mps)
         return (self.axle_sigma_m * turn_rate / max(speed_mps, 1)) ** 2
-
-    def advance(
-        self, seconds: float, wheel: tuple[float, float] | None, rate: float | None, proven: bool
-    ) -> complex:
-        """Predict, and return the antenna's step.
-
-        `wheel` is the wheel speed and its variance. `rate` is the yaw rate with its bias. Unless
-        that is `proven`, the vehicle is allowed to turn as if there were none.
-        """
-        kalman, x = self.kalman, self.kalman.x
-        before_mps, raw_mps = x[SPEED], self.way * wheel[0] if wheel else 0.0
-        speed_mps = x[SCALE] * raw_mps if wheel else before_mps
-        distance_m = (before_mps + speed_mps) / 2 * seconds
-        self.steered = not (proven and rate is not None)
-        rolls = bool(raw_mps) or abs(distance_m) > _PARKED_MPS * seconds
-        steered_m = distance_m if self.steered and rolls else 0.0
-        turn = x[CURVE] * steered_m + (0.0 if rate is None else (rate - x[BIAS]) * seconds)
-        ahead = rect(1, x[HEADING] + turn / 2) if self.oriented else 0j
-        step = ahead * complex(distance_m - turn * self.right_m, turn * self.forward_m)
-        curve_kept = math.exp(
-            -min(abs(distance_m) / _STEERING_LASTS_M, seconds / _STEERING_LASTS_S)
-        )
-        error_kept = math.exp(-seconds / ERROR_LASTS_S)
-        by_speed = ahead * (seconds / 2 if wheel else seconds)
-        by_curve = 1j * ahead * steered_m * (distance_m / 2 + self.forward_m)
-        kalman.propagate(
-            (1j * step, by_speed, by_curve, by_speed * raw_mps),
-            (steered_m, 0.0 if self.steered else -seconds),
-            (0.0, raw_mps) if wheel else (1.0, 0.0),
-            (curve_kept, error_kept),
-        )
-        x[NORTH] += step.real
-        x[EAST] += step.imag
-        x[HEADING] = (x[HEADING] + turn) % math.tau
-        x[SPEED] = speed_mps
-        x[CURVE] *= curve_kept if self.steered else 0.0
-        x[ERROR_NORTH] *= error_kept
-        x[ERROR_EAST] *= error_kept
-        self.turn_rate = turn / seconds
-        self._add_noise(seconds, distance_m, ahead, wheel[1] if wheel else None, error_kept)
-        return step
-
-    def _add_noise(
-        self, seconds: float, distance_m: float, ahead: complex, wheel: float | None, kept: float
-    ) -> None:
-        p, speed_mps = self.kalman.p, distance_m / seconds
-        north, east = ahead.real, ahead.imag
-        if wheel is None:
-            gained = _SPEED_WANDER * seconds
-            along, shared = gained * seconds * seconds / 3, gained * seconds / 2
-            p[NORTH][SPEED] = p[SPEED][NORTH] = p[NORTH][SPEED] + shared * north
-            p[EAST][SPEED] = p[SPEED][EAST] = p[EAST][SPEED] + shared * east
-            p[SPEED][SPEED] += gained
-        else:
-            along = wheel * seconds
-            p[SPEED][SPEED] += wheel
-        across = self.swing_variance() * seconds
-        if self.oriented:
-            astray_m = self.astray_m + abs(distance_m) * min(p[HEADING][HEADING] / 2, 1)
-        else:
-            astray_m = self.astray_m + math.sqrt(speed_mps**2 + abs(p[SPEED][SPEED])) * seconds
-        anywhere, self.astray_m = astray_m**2 - self.astray_m**2, astray_m
-        p[NORTH][NORTH] += along * north * north + across * east * east + anywhere
-        p[EAST][EAST] += along * east * east + across * north * north + anywhere
-        p[NORTH][EAST] = p[EAST][NORTH] = p[NORTH][EAST] + (along - across) * north * east
-        widest = curve_sigma(speed_mps) ** 2
-        steering = min(2 * widest * seconds / _STEERING_LASTS_S, widest)
-        p[CURVE][CURVE] += max(min(steering, widest - p[CURVE][CURVE]), 0)
-        if self.steered:
-            p[HEADING][HEADING] += steering * distance_m**2 / 3 * (abs(speed_mps) > _PARKED_MPS)
-        else:
-            scale = (GYRO_SCALE_SIGMA * self.turn_rate) ** 2 * _TURN_LASTS_S
-            p[HEADING][HEADING] += (GYRO_NOISE + scale) * seconds
-        p[SCALE][SCALE] += _SCALE_WANDER * seconds * (p[SCALE][SCALE] < _SCALE_SIGMA**2)
-        p[BIAS][BIAS] += _BIAS_WANDER * seconds * (p[BIAS][BIAS] < _BIAS_SIGMA**2)
-        self.let_error_wander(self.wander_m**2 * (1 - kept * kept))
 
     def swing_variance(self) -> float:
         """Of the antenna's sideways speed, which the heading and the lever arm do not explain."""
@@ -264,7 +176,7 @@ class Motion(Struct):
         self.kalman.reset(SPEED, 0.0, _UNKNOWN_SPEED_SIGMA_MPS**2)
 
     def lose_scale(self) -> None:
-        self.kalman.reset(SCALE, 1.0, _SCALE_SIGMA**2)
+        self.kalman.reset(SCALE, 1.0, SCALE_SIGMA**2)
 
     def lose_track(self, sigma_m: float) -> None:
         """The vehicle has gone about this far, in any direction."""

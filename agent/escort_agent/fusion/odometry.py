@@ -9,6 +9,7 @@ from escort_agent.fusion.accuracy import RTK
 from escort_agent.fusion.gyro import Gyro
 from escort_agent.fusion.kalman import SCALE, SPEED
 from escort_agent.fusion.motion import Motion
+from escort_agent.fusion.prediction import predict
 from escort_agent.fusion.sighting import Sighting
 from escort_agent.fusion.sources import GATE, Source, Sources
 from escort_agent.model.units import SECOND
@@ -70,7 +71,7 @@ class Odometry(Struct):
         sources.gear.heard = wheel is not None and wheel.reversing is not None
         if wheel is None:
             self.raw_mps, self.driving, sources.yaw_rate.heard = None, False, False
-            return motion.advance(seconds, None, None, False), 0.0
+            return predict(motion, seconds, None, None, False), 0.0
         self._follow(wheel, seconds, source)
         mean_mps = wheel.speed_mps if before_mps is None else (before_mps + wheel.speed_mps) / 2
         wheel_m = motion.kalman.x[SCALE] * mean_mps * seconds
@@ -81,7 +82,7 @@ class Odometry(Struct):
         standing = self.driving and mean_mps == 0
         rate, proven = self.gyro.rate(motion, sources.yaw_rate, wheel, seconds, standing)
         speed = (wheel.speed_mps, self.variance) if self.driving else None
-        return motion.advance(seconds, speed, rate, proven), wheel_m
+        return predict(motion, seconds, speed, rate, proven), wheel_m
 
     def _follow(self, wheel: WheelReading, seconds: float, source: Source) -> None:
         speed_mps, age_s = wheel.speed_mps, wheel.age_ns / SECOND

@@ -1,31 +1,69 @@
-"""Turns the estimate into a vehicle state whose sigmas cover every story that still counts."""
+"""Turns the estimate into the vehicle state, at the point of the vehicle that is reported."""
 
 import math
 
-from msgspec import Struct
 from msgspec.structs import replace
 
 from escort_agent.config.sources import GnssConfig
-from escort_agent.fusion.kalman import HEADING, SPEED
+from escort_agent.fusion.kalman import BIAS, HEADING, SPEED
 from escort_agent.fusion.motion import LOST_HEADING_RAD, Motion
+from escort_agent.fusion.tracker import Tracker
+from escort_agent.fusion.widening import Doubts, Place
 from escort_agent.gnss.epoch import Fix
 from escort_agent.model import geo
-from escort_agent.model.vehicle_state import UNKNOWN_HEADING_SIGMA_DEG, VehicleState
+from escort_agent.model.moments import Instant
+from escort_agent.model.vehicle_state import UNKNOWN_HEADING_SIGMA_DEG, Quality, VehicleState
 
 _MOUNTING_RAD = math.radians(0.25)  # sideslip and mounting, which no averaging removes
 _LEAST_SPEED_SIGMA_MPS = 0.03
 _STANDING_MPS = 0.1
+_SLIP_SHARE = 0.1
 
 
-class Place(Struct, gc=False):
-    """Of the antenna."""
-
-    latitude_deg: float
-    longitude_deg: float
-    elevation_m: float
-    north_m: float
-    east_m: float
-    up_m: float
+def vehicle_state(
+    tracker: Tracker,
+    mounting: GnssConfig,
+    time: Instant,
+    place: Place,
+    fix: Fix | None,
+    doubts: Doubts,
+) -> VehicleState:
+    """`fix` is None while coasting."""
+    motion, antennas, sources = tracker.motion, tracker.antennas, tracker.sources
+    heading_rad, sigma_deg = motion.heading_rad, UNKNOWN_HEADING_SIGMA_DEG
+    if known := tracker.direction.is_known(motion):
+        in_use = sources.antennas.heard and sources.antennas.proven
+        sigma_deg = heading_sigma_deg(motion, doubts.turn_rad, antennas.noise if in_use else None)
+    elif sources.antennas.heard and not sources.antennas.dismissed:
+        heading_rad = antennas.heading_rad or 0.0
+    heading_deg = math.degrees(heading_rad) % 360
+    place = at_reported_point(place, mounting, heading_deg, sigma_deg)
+    speed_mps, gyro = abs(motion.speed_mps), tracker.odometry.gyro.last
+    if gyro is not None and sources.yaw_rate.heard and sources.yaw_rate.standing == "good":
+        yaw_rate_dps = -math.degrees(gyro - motion.kalman.x[BIAS])
+    else:
+        yaw_rate_dps = None
+    wheels_wrong = sources.wheels.standing != "good" and bool(tracker.odometry.raw_mps)
+    return VehicleState(
+        time=time,
+        latitude_deg=place.latitude_deg,
+        longitude_deg=place.longitude_deg,
+        elevation_m=place.elevation_m,
+        heading_deg=heading_deg % 360,
+        speed_mps=speed_mps,
+        sigma_north_m=place.north_m,
+        sigma_east_m=place.east_m,
+        sigma_up_m=place.up_m,
+        sigma_heading_deg=sigma_deg,
+        sigma_speed_mps=speed_sigma_mps(motion, doubts.speed_mps),
+        reversing=is_reversing(motion),
+        yaw_rate_dps=yaw_rate_dps,
+        slipping=wheels_wrong and abs(tracker.wheels_ahead_mps) > _SLIP_SHARE * speed_mps,
+        quality=fix.quality if fix else Quality.COASTING,
+        disputed=doubts.disputed,
+        direction_known=known,
+        ellipse=widened_ellipse(fix, place) if fix else None,
+    )
 
 
 def heading_sigma_deg(motion: Motion, doubt_rad: float, antennas_variance: float | None) -> float:

@@ -30,6 +30,8 @@ class Stall(Struct):
     """The part of that which the positions do not show."""
     last_mps: float = 0.0
     """The receiver's speed when its position last changed."""
+    thawed_m: float = 0.0
+    """What was claimed until the last fix. It counts again if the receiver stops at once."""
     frozen: bool = False
     """The vehicle is still said to move, and the positions should have shown it by now."""
 
@@ -55,6 +57,8 @@ class Stall(Struct):
                 )
             stated_mps = estimate_mps if speed_mps is None else speed_mps
             self.last_mps = max(stated_mps, min(self.last_mps, braked_mps))
+        if self.thawed_m:
+            self.claimed_m, self.thawed_m = self.thawed_m * (repeats and claim_m > 0), 0.0
         if not self.claimed_m and not (still and claim_m and (seen.continues or repeats)):
             return False
         moved = complex(*self.moved) + seen.step
@@ -62,9 +66,7 @@ class Stall(Struct):
         self.claimed_m += claim_m
         noise_m = GATE * math.sqrt(seen.accuracy.step_variance(self.seconds)) + _SLACK_M
         if abs(moved) > noise_m or (not still and (speed_mps or 0) > _SURELY_MOVING_MPS):
-            thaws = self.hidden_m > noise_m and abs(moved) < _SLIP_SHARE * self.claimed_m + noise_m
-            self._end()
-            return thaws
+            return self._moves(abs(moved), noise_m)
         if not claim_m and not repeats:
             self.claimed_m *= math.exp(-seen.seconds / FADES_S)
         self.moved = pair(moved)
@@ -73,6 +75,15 @@ class Stall(Struct):
         if not (claim_m or self.hidden_m):
             self._end()
         return False
+
+    def _moves(self, moved_m: float, noise_m: float) -> bool:
+        was_hidden, claimed_m = self.hidden_m > noise_m, self.claimed_m
+        if was_hidden and moved_m >= _SLIP_SHARE * claimed_m + noise_m:
+            self.moved, self.frozen = ZERO, False  # a jump, which makes up for none of the distance
+            return False
+        self._end()
+        self.thawed_m = claimed_m * was_hidden
+        return was_hidden
 
     def _end(self) -> None:
         self.claimed_m = self.seconds = self.hidden_m = 0.0

@@ -95,7 +95,7 @@ class Tracker(Struct):
         self.velocity.check(motion, sources, odometry, self.direction, seen)
         if is_first or thaws:
             self.begin(seen)
-            self.confirmed, agreed = thaws, False
+            agreed = False
             self._judge(seen, 0.0, 0.0)
         else:
             agreed = self._check_place(seen, max(excused_m, self.stall.hidden_m), may_coast)
@@ -188,6 +188,9 @@ class Tracker(Struct):
         self.wheels_ahead_mps = ahead_mps
         if not sources.velocity.heard and self.odometry.driving:
             sources.wheels.ratio = sources.position.ratio
+            noise_m = HINT * math.sqrt(seen.accuracy.step_variance(seen.seconds))
+            if seen.continues and (miss_m := abs(abs(seen.step) - seen.wheel_m)) > noise_m:
+                seen.doubt((miss_m - noise_m) / seen.seconds, 0.0)
         if sources.wheels.heard and sources.wheels.standing == "disputed":
             seen.doubt(ahead_mps, 0.0)
             if not sources.velocity.heard and not self.stall.claimed_m and self.confirmed:

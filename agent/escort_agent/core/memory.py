@@ -75,7 +75,9 @@ class Memory(Struct, kw_only=True):
             timekeeper=Timekeeper.start(config.time) if live else None,
             positioning=Positioning(
                 live=live,
-                estimator=Estimator.start(config.fusion, config.gnss, saved.heading),
+                estimator=Estimator.start(
+                    config.fusion, config.gnss, saved.heading, saved.findings
+                ),
                 wheels=Wheels(signals) if signals else None,
                 floor=floor,
             ),
@@ -103,6 +105,7 @@ class Memory(Struct, kw_only=True):
             format=FORMAT,
             floor_unix_ns=self.saved_floor_unix_ns,
             heading=self.positioning.estimator.held(),
+            findings=self.positioning.estimator.findings(),
             announced_leaps=[(day, leaps.leap_ending(day)) for day in announced if day != unproven],
             station_id=self.context.station_id,
             escorts=self.lifecycle.saved(),

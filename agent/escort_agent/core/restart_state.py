@@ -5,6 +5,7 @@ from msgspec import Struct, field
 
 from escort_agent.escort.lifecycle import SavedEscorts
 from escort_agent.fusion.heading import Held
+from escort_agent.fusion.restart import Findings
 from escort_agent.model.leaps import Day, ends_month
 
 FORMAT = 1
@@ -15,6 +16,7 @@ class Saved(Struct, kw_only=True):
     floor_unix_ns: int | None = None
     """No Timestamp up to this one may be sent again."""
     heading: Held | None = None
+    findings: Findings | None = None
     announced_leaps: list[tuple[Day, int]] = []
     """Days past the leap table's expiry that ended with a leap second, and its sign."""
     station_id: int | None = None

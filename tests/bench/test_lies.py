@@ -145,6 +145,7 @@ def test_a_lie_that_would_do_nothing_is_refused(lie, tables, words):
 
 
 NO_CAN = {"wheels": {"fitted": False}}
+CREEPS = {"route": {"legs": [{"seconds": 9, "speed_mps": 0.5}]}}
 PARKED = {"route": {"legs": [{"seconds": 9, "speed_mps": 0}]}}
 
 
@@ -153,7 +154,11 @@ PARKED = {"route": {"legs": [{"seconds": 9, "speed_mps": 0}]}}
     [
         ([fault("wrong_fix")], NO_CAN, True),
         ([fault("wrong_fix", 0)], {}, False),
-        ([fault("wrong_fix"), fault("killed", 20, 21)], {}, False),
+        ([fault("wrong_fix"), fault("killed", 20, 21)], {}, True),
+        ([fault("wrong_fix"), fault("killed", 20, 21), fault("disk_full")], {}, False),
+        ([fault("wrong_fix"), fault("state_corrupt", 20, 21)], {}, False),
+        ([fault("receiver_parked")], CREEPS, True),
+        ([fault("receiver_parked")], CREEPS | {"wheels": {"least_mps": 0.7}}, False),
         ([fault("wrong_fix"), fault("unplugged", 20, 21)], {}, True),
         ([fault("drift"), fault("unplugged", 20, 21)], {}, False),
         ([fault("drift"), fault("velocity_stuck", 9)], {}, False),

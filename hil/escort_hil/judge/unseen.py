@@ -40,7 +40,7 @@ def unseen(world: World, at: float) -> dict[str, float]:
     if isinstance(world.path, Drive) and (lies or receiver.velocity_lag_s):
         witnesses = Witnesses(receiver, world.vehicle.wheels, world.path, world.faults)
         false_mps = _DETECTABLE_SIGMAS * max((_noise_mps(f, receiver) for f in lies), default=0)
-        if not witnesses.is_sound("wheels", since, at):
+        if not witnesses.wheels_grip(since, at):
             hidden["speed"] += false_mps + receiver.velocity_lag_s * ACCELERATION_MPS2
         if not any(witnesses.is_sound(each, since, at) for each in ("yaw_rate", "antennas")):
             hidden["heading"] += receiver.velocity_lag_s * SHARPEST_BEND_DPS

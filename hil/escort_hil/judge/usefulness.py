@@ -6,6 +6,7 @@ enough to have earned trust again.
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import groupby, pairwise
 
 from escort_hil.judge.update import Update
@@ -13,7 +14,7 @@ from escort_hil.models.drive import ACCELERATION_MPS2, SHARPEST_BEND_DPS, Drive
 from escort_hil.models.faults import KINDS, Fault
 from escort_hil.models.receiver import ReceiverSpec
 from escort_hil.models.wheels import WheelSpec
-from escort_hil.models.witnesses import LIES, SPOILT_BY, Source, Witnesses
+from escort_hil.models.witnesses import FASTEST_REVERSE_MPS, LIES, SPOILT_BY, Source, Witnesses
 from escort_hil.world import World
 
 USEFUL = "useful when the sources are sound"
@@ -22,11 +23,10 @@ _START_S = 5.0
 _FADES_S = 900.0  # Doubt that no evidence ends may fade instead, over minutes.
 _LONGEST_GAP_S = 1.1
 _WIDE_IN_A_ROW = 3
-_TIMES_TRUE_SIGMA = 4.0
-_WIDEST_DEG, _WIDEST_MPS = 5.0, 0.5
+_TIMES_TRUE_SIGMA = 4.0  # Room for the floors, which allow for worse skies than the bench has.
+_WIDEST_DEG, _WIDEST_MPS = 5.0, 0.5  # 5 and 10 times the noise of the course at 3 m/s, and speed.
 _COURSE_IS_GOOD_MPS = 3.0
-_ONLY_FORWARD_MPS = 8.0  # Nobody reverses this fast.
-_GEAR_SHOWS_M = 15.0
+_GEAR_SHOWS_M = 15.0  # Further than a vehicle rolls against its gear.
 _STANDING_MPS = 1.0
 _LONGEST_LAG_S = 0.5  # The worst that the real drives show.
 _UNDONE = ("position_jump", "wrong_fix", "position_frozen", "receiver_frozen", "receiver_parked")
@@ -157,7 +157,8 @@ class _Case:
         if "position" in falsifies:
             return True
         if "velocity" in falsifies:
-            return not (sound("wheels") and sound("yaw_rate", "antennas") and sound("position"))
+            grip = self._witnesses.wheels_grip(start, end + _START_S)
+            return not (grip and sound("yaw_rate", "antennas") and sound("position"))
         if fault.kind == "can_stuck":
             # A receiver that reports no motion is one witness, since a frozen one looks the same.
             moments = (fault.at + n for n in range(math.ceil(end - fault.at) + 1))
@@ -166,14 +167,18 @@ class _Case:
         return False
 
     def _front_is_known(self, at: float) -> bool:
-        """The vehicle has shown which end is its front, since the agent last lost sight of it."""
-        driven_m = 0.0
-        for back_s in range(2, math.floor(min(at, _FADES_S))):
-            if not self._witnesses.is_sound("velocity", at - back_s - 1, at):
-                return False
-            speeds = [self._drive.truth(at - back_s - n).speed_mps for n in (0, 1)]
-            if self._witnesses.is_sound("gear", at - back_s - 1, at):
-                driven_m += min(speeds)
-            if min(speeds) >= _ONLY_FORWARD_MPS or driven_m >= _GEAR_SHOWS_M:
-                return True
-        return False
+        return self._front_shown[max(0, min(math.floor(at) - 2, len(self._front_shown) - 1))]
+
+    @cached_property
+    def _front_shown(self) -> list[bool]:
+        """By the second: has it shown which end is its front, since it was last out of sight?"""
+        shown, driven_m = [False], 0.0
+        for at in range(1, math.ceil(self._world.scenario.seconds)):
+            if not self._witnesses.is_sound("velocity", at - 1, at):
+                shown.append(False)
+                driven_m = 0
+                continue
+            speed_mps = min(self._drive.truth(each).speed_mps for each in (at - 1, at))
+            driven_m += speed_mps * self._witnesses.is_sound("gear", at - 1, at)
+            shown.append(shown[-1] or speed_mps >= FASTEST_REVERSE_MPS or driven_m >= _GEAR_SHOWS_M)
+        return shown

@@ -4,10 +4,13 @@ A lie is a fault in which a source gives a wrong value and marks it as good. Thi
 from the vehicle and its faults alone, never from what an agent made of them.
 """
 
+import math
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import Literal, NamedTuple, TypeAlias
 
 from escort_hil.models import nmea
-from escort_hil.models.drive import Drive
+from escort_hil.models.drive import Drive, Truth
 from escort_hil.models.faults import Fault, Timeline
 from escort_hil.models.receiver import ReceiverSpec
 from escort_hil.models.wheels import WheelSpec
@@ -18,7 +21,9 @@ _SETTLED_S = 4.0  # A few epochs at 1 Hz, to know the track that a lie departs f
 _HARDEST_BRAKING_MPS2 = 15.0  # Half as much again as tyres give on dry asphalt.
 _BEYOND_ANY_SWERVE_M = 10.0  # Within the second between two epochs, that takes 2 g.
 _CLEARLY_MOVING_MPS = 3.0
-_FASTEST_REVERSE_MPS = 8.0
+FASTEST_REVERSE_MPS = 8.0  # About the top speed of a reverse gear.
+_SAMPLE_S = 0.5
+_LONGEST_S = 600.0  # Of a lie that never ends, this much is looked at.
 
 
 class Lie(NamedTuple):
@@ -96,11 +101,26 @@ class Witnesses:
         self, receiver: ReceiverSpec, wheels: WheelSpec, drive: Drive, faults: Timeline
     ) -> None:
         self._rate_hz, self._drive, self._faults = receiver.rate_hz, drive, faults
-        self._fitted = fitted(receiver, wheels)
+        self._fitted, self._least_mps = fitted(receiver, wheels), wheels.least_mps
 
     def is_sound(self, source: Source, start: float, end: float) -> bool:
         """It is fitted, and the agent hears the truth from it all that time."""
-        return source in self._fitted and not self._faults.during(start, end, *SPOILT_BY[source])
+        if source not in self._fitted or self._faults.during(start, end, *SPOILT_BY[source]):
+            return False
+        if source != "wheels" or not self._least_mps:
+            return True
+        # A stop passes through the speeds that the wheels cannot measure. Creeping stays there.
+        unfelt = (0 < truth.speed_mps < self._least_mps for truth in self._truths(start, end))
+        return not any(before and after for before, after in pairwise(unfelt))
+
+    def wheels_grip(self, start: float, end: float) -> bool:
+        """They give the speed. Wheels that slip still show that the vehicle moves."""
+        slips = any(truth.slip for truth in self._truths(start, end))
+        return not slips and self.is_sound("wheels", start, end)
+
+    def _truths(self, start: float, end: float) -> Iterator[Truth]:
+        count = math.ceil(min(end - start, _LONGEST_S) / _SAMPLE_S)
+        return (self._drive.truth(max(0, start + n * _SAMPLE_S)) for n in range(count + 1))
 
     def can_reveal_all(self) -> bool:
         return all(self.can_reveal(fault) for fault in self._faults.faults if fault.kind in LIES)
@@ -113,7 +133,7 @@ class Witnesses:
         if source == "position" and not self._has_track(fault):
             return False
         # The gear is the first word on which end is the front, unless the speed has it.
-        starts_slowly = self._drive.truth(0).speed_mps < _FASTEST_REVERSE_MPS
+        starts_slowly = self._drive.truth(0).speed_mps < FASTEST_REVERSE_MPS
         if source == "gear" and start < 0 and starts_slowly:
             return False
         if fault.kind == "yaw_dead" and fault.at == 0:
@@ -132,7 +152,11 @@ class Witnesses:
         start = fault.at - _SETTLED_S
         before = self._faults.during(start, fault.at, *SPOILT_BY["position"])
         # A receiver that has lost its fix finds a new one, which owes nothing to the old lie.
-        afresh = self._faults.during(start, fault.until, *RESTARTS, *nmea.UNUSABLE_FIXES)
+        kinds = ["state_corrupt", *nmea.UNUSABLE_FIXES]
+        # A wrong fix keeps its size, so an agent that can save its doubt can resume it.
+        if fault.kind != "wrong_fix" or self._faults.has("disk_full"):
+            kinds.append("killed")
+        afresh = self._faults.during(start, fault.until, *kinds)
         return start >= 0 and before == [fault] and not afresh
 
     def _gives_itself_away(self, fault: Fault) -> bool:

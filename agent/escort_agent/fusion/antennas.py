@@ -74,6 +74,10 @@ class Antennas(Struct):
             seen.doubt(0.0, skew_rad * source.proven)
             if source.proven and is_news:
                 kalman.fuse(HEADING, turn_rad, self.noise)
+        elif source.proven and is_news and not motion.steered and self._has_course(motion, seen):
+            source.find("confirmed")
+            sources.yaw_rate.find("outvoted")
+            direction.correct(motion, turn_rad, self.noise)
         elif not source.dismissed:
             seen.doubt(0.0, turn_rad)
             moves = abs(motion.speed_mps) > GATE * kalman.sigma(SPEED)
@@ -89,3 +93,15 @@ class Antennas(Struct):
                 if not motion.steered:
                     sources.yaw_rate.find("outvoted")
                 direction.correct(motion, turn_rad, self.noise)
+
+    def _has_course(self, motion: Motion, seen: Sighting) -> bool:
+        """Whether the course is with the antennas, and clearly not with the filter."""
+        if seen.fix.course_deg is None or (seen.fix.speed_mps or 0) < _MOVING_MPS:
+            return False
+        assert self.heading_rad is not None
+        course_rad = math.radians(seen.fix.course_deg) + math.pi * (motion.speed_mps < 0)
+        ours_rad = abs(wrapped(course_rad - self.heading_rad))
+        theirs_rad = abs(wrapped(course_rad - motion.heading_rad))
+        return theirs_rad > max(
+            GATE * ours_rad, _PROVES_WITHIN_RAD + GATE * motion.course_variance**0.5
+        )

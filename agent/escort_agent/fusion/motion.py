@@ -152,6 +152,11 @@ class Motion(Struct):
         if self.oriented:
             self.orient(self.heading_rad, math.atan2(miss_mps, abs(self.speed_mps)) ** 2)
 
+    def steer_blind(self, distance_m: float) -> None:
+        """The vehicle may have gone this much further than the filter has it."""
+        sigma_rad = self.kalman.sigma(HEADING) + _CURVE_SIGMA_PER_M * distance_m / 2
+        self.kalman.p[HEADING][HEADING] = sigma_rad**2
+
     def straighten(self) -> None:
         """Nothing shows whether a bend goes on, so it becomes part of the uncertainty."""
         self.kalman.p[CURVE][CURVE] += self.kalman.x[CURVE] ** 2

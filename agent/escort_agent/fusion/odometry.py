@@ -140,6 +140,9 @@ class Odometry(Struct):
         if forward_mps is None and 2 * self.guessed_m < (GATE - 1) * noise_m:
             return False
         wrong = motion.oriented and (forward_mps or self.shown_m) * motion.way < 0
+        miss_m = self.guessed_m + abs(self.shown_m)
+        if wrong and self.in_gear and forward_mps is None and miss_m < 1.5 * GATE * noise_m:
+            return False  # the gear is usually right, so it takes more to overrule it
         self.guessed_m, self.shown_m = None, 0.0
         if wrong:
             motion.change_way()

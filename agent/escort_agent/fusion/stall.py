@@ -19,6 +19,7 @@ _HARDEST_STOP_MPS2 = 10.0
 _HARD_STOP_MPS2 = 4.0  # harder braking leaves less than `_STOPS_DEAD_MPS` unaccounted for
 _SLACK_M = 0.1  # the wheels and the receiver do not stop and start at quite the same moment
 _SLIP_SHARE = 1.2
+_GAINS_MPS = 15.0
 
 
 class Stall(Struct):
@@ -66,7 +67,7 @@ class Stall(Struct):
         self.claimed_m += claim_m
         noise_m = GATE * math.sqrt(seen.accuracy.step_variance(self.seconds)) + _SLACK_M
         if abs(moved) > noise_m or (not still and (speed_mps or 0) > _SURELY_MOVING_MPS):
-            return self._moves(abs(moved), noise_m)
+            return self._moves(abs(moved), noise_m, counted=seen.wheel is not None)
         if not claim_m and not repeats:
             self.claimed_m *= math.exp(-seen.seconds / FADES_S)
         self.moved = pair(moved)
@@ -76,9 +77,11 @@ class Stall(Struct):
             self._end()
         return False
 
-    def _moves(self, moved_m: float, noise_m: float) -> bool:
+    def _moves(self, moved_m: float, noise_m: float, counted: bool) -> bool:
+        """Unless wheels have `counted` the distance, the vehicle may have gathered speed."""
         was_hidden, claimed_m = self.hidden_m > noise_m, self.claimed_m
-        if was_hidden and moved_m >= _SLIP_SHARE * claimed_m + noise_m:
+        gained_m = 0.0 if counted else min(self.seconds**2, _GAINS_MPS * self.seconds)
+        if was_hidden and moved_m >= _SLIP_SHARE * claimed_m + gained_m + noise_m:
             self.moved, self.frozen = ZERO, False  # a jump, which makes up for none of the distance
             return False
         self._end()

@@ -1,7 +1,7 @@
 """Takes each source through its test in turn, and keeps the filter up with the time."""
 
 import math
-from cmath import phase, rect
+from cmath import rect
 
 from msgspec import Struct, field
 
@@ -11,12 +11,12 @@ from escort_agent.fusion.heading import Direction
 from escort_agent.fusion.height import Height
 from escort_agent.fusion.integrity import Integrity
 from escort_agent.fusion.kalman import HEADING, SPEED
-from escort_agent.fusion.landing import Landing
-from escort_agent.fusion.motion import Motion, curve_sigma, wrapped
+from escort_agent.fusion.landing import Landing, unmodelled_m
+from escort_agent.fusion.motion import Motion, curve_sigma
 from escort_agent.fusion.odometry import Odometry
-from escort_agent.fusion.position import Position
+from escort_agent.fusion.position import Position, may_creep
 from escort_agent.fusion.sighting import LONGEST_STEP_S, Sighting
-from escort_agent.fusion.sources import GATE, HINT, Source, Sources
+from escort_agent.fusion.sources import HINT, Source, Sources
 from escort_agent.fusion.stall import Stall
 from escort_agent.fusion.velocity import Velocity
 from escort_agent.model.vehicle_state import Quality
@@ -85,8 +85,8 @@ class Tracker(Struct):
         if self.direction.saved:
             self.direction.resume(motion, seen)
         excused_m = odometry.guess_sigma_m if not seen.continues else 0.0
-        if seen.seconds > LONGEST_STEP_S and motion.steered:
-            excused_m = math.hypot(excused_m, _unseen_bend_m(seen))
+        if seen.seconds > LONGEST_STEP_S:
+            excused_m = math.hypot(excused_m, unmodelled_m(seen, motion.steered, self.unwatched_s))
         if odometry.guessed_m is not None:
             guessed_m = odometry.guessed_m
             if odometry.check_way(motion, seen, self.velocity.forward_mps(motion, seen)):
@@ -100,6 +100,8 @@ class Tracker(Struct):
         else:
             agreed = self._check_place(seen, max(excused_m, self.stall.hidden_m), may_coast)
         self._check_wheels(seen, agreed)
+        if may_creep(sources, seen):
+            odometry.gyro.trial = None
         odometry.gyro.test(motion, sources.yaw_rate)
         if self.direction.weigh(motion, sources.gear, seen, by_antennas):
             odometry.gyro.trial, self.height.grade = None, -self.height.grade
@@ -140,7 +142,10 @@ class Tracker(Struct):
         if may_coast and self.integrity.jumped_s is not None:
             return False
         position.follow_unrest(motion, self.height, seen)
-        if jump or left_out:
+        creeps = on_wheels and may_creep(sources, seen)
+        if creeps and motion.steered:
+            motion.steer_blind((seen.fix.speed_mps or 0) * seen.seconds)
+        if jump or left_out or creeps:
             motion.place(seen.accuracy.white_m**2)
         else:
             position.fuse(motion, seen, self.velocity.trusted, on_wheels)
@@ -197,14 +202,6 @@ class Tracker(Struct):
                 # One against one: the positions may be what is wrong.
                 behind_m = -motion.way * ahead_mps * min(seen.seconds, 1)
                 self.position.doubt.add(rect(behind_m, motion.heading_rad), 0.0)
-
-
-def _unseen_bend_m(seen: Sighting) -> float:
-    """What a sharp bend in a gap, which the course now shows, adds to a linear model's sigma."""
-    if seen.fix.course_deg is None or not seen.reckoned or (seen.fix.speed_mps or 0) < 1:
-        return 0.0
-    turn_rad = wrapped(math.radians(seen.fix.course_deg) - phase(seen.reckoned))
-    return abs(seen.reckoned) * (1 - math.cos(turn_rad)) / GATE
 
 
 def _stand(source: Source, in_dispute: bool) -> None:

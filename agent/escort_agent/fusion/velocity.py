@@ -138,7 +138,7 @@ class Velocity(Struct):
         if winner == "second" and seen.step:  # a position that repeats is no witness
             sources.velocity.find("outvoted")
         # A receiver that reports no motion is one witness, and cannot outvote the wheels.
-        return winner == "first" and (abs(reading.speed_mps) > MOVING_MPS or not on_wheels)
+        return winner == "first" and (abs(reading.speed_mps) > GATE * SIGMA_MPS or not on_wheels)
 
     def _overrule(
         self,

@@ -143,25 +143,26 @@ def test_sigmas_of_a_lost_rtk_fix_are_not_carried_over():
     assert rig.drive(1, without_gst, quality=1).updates[-1]["Accuracy"]["Latitude"] == 4
 
 
-# The sigmas allow for what the bench lacks: a lever arm that was not measured, a mounting angle,
-# and a turn that no proven yaw rate would show. So their width is capped outright, as the medians
-# of position, heading and speed.
+# For position, height, heading and speed: the most that the RMS sigma may be over the RMS error,
+# and the widest median sigma. A ratio is above 2.2 only where the sigma allows for what the bench
+# lacks: a lever arm that was not measured, a mounting angle, a real receiver that states no sigma,
+# or a turn or a reversal that nothing would show. Sigmas of twice the size fail every row.
 WIDEST = {
-    "RTK 10 Hz, GST, CAN": (0.02, 1, 0.06),
-    "RTK 5 Hz, two antennas, CAN": (0.02, 0.41, 0.06),
-    "Autonomous 1 Hz, GST, no CAN": (1.8, 1.5, 0.1),
-    "Differential 1 Hz, no GST, CAN speed only": (1.3, 1.5, 0.06),
-    "RTK 5 Hz, positions only, no CAN": (0.02, 3, 0.45),
-    "Coasting with yaw rate": (0.4, 1.5, 0.06),
-    "Coasting without yaw rate": (10, 30, 0.06),
+    "RTK 10 Hz, GST, CAN": [(1.4, 0.02), (1.2, 0.04), (4, 0.55), (1.7, 0.05)],
+    "RTK 5 Hz, two antennas, CAN": [(1.4, 0.02), (1.2, 0.04), (6, 0.41), (1.7, 0.05)],
+    "Autonomous 1 Hz, GST, no CAN": [(2.2, 1.8), (2, 3.6), (1.4, 1.3), (5, 0.11)],
+    "Differential 1 Hz, no GST, CAN speed only": [(3.6, 1.3), (3.2, 2.6), (2, 1.3), (2.8, 0.05)],
+    "RTK 5 Hz, positions only, no CAN": [(1.4, 0.02), (1.2, 0.04), (4.6, 2.7), (7.5, 0.45)],
+    "Coasting with yaw rate": [(8.5, 0.33), (2.4, 1), (20, 0.75), (5.2, 0.06)],
+    "Coasting without yaw rate": [(6.5, 2.1), (2.4, 1), (3, 16), (4.5, 0.06)],
 }
 
 
 @pytest.mark.parametrize("setup", SETUPS)
 def test_the_sigmas_are_honest(setup):
-    scores = study(setup, drives=3)
-    for field, score in scores.items():
+    limits = [WIDEST[setup][0], *WIDEST[setup]]  # latitude and longitude share the first
+    for (field, score), (ratio, median) in zip(study(setup, drives=2).items(), limits, strict=True):
         assert score.within_1 >= 0.63, (field, score)
         assert score.within_2 >= 0.93, (field, score)
-    for field, widest in zip(("Latitude", "Heading", "Speed"), WIDEST[setup], strict=True):
-        assert scores[field].median_sigma <= widest, (field, scores[field])
+        assert score.ratio <= ratio, (field, score)
+        assert score.median_sigma <= median, (field, score)

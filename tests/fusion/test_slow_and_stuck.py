@@ -158,3 +158,39 @@ def test_without_a_velocity_the_positions_question_wheels_that_spin():
     fix = changed(0, speed_mps=None, course_deg=None)
     state = Trip([(4, 6, 0), (10, 0, 0)], rate_hz=1, fix=fix, wheel=spin)[13].state
     assert isinstance(state, Reason) or state.speed_mps < 6 * state.sigma_speed_mps
+
+
+@pytest.mark.parametrize("yaw", [{}, {"yaw_rate_dps": None}])
+@pytest.mark.parametrize("creep_mps", [0.25, 0.6])
+def test_a_vehicle_too_slow_for_its_wheel_sensors_still_turns(creep_mps, yaw):
+    def numb(at, reading):
+        return replace(reading, speed_mps=reading.speed_mps * (reading.speed_mps > 0.7), **yaw)
+
+    legs = [(8, 6, 60), (5, creep_mps, 0), (20, creep_mps, 130 * creep_mps)]
+    moment = Trip(legs, wheel=numb).assert_honest()[32]
+    assert moment.causes["yaw_rate"] in (None, "silent")
+    assert not moment.state.disputed
+
+
+def test_pulling_away_round_a_corner_in_a_gap_is_no_jump():
+    legs = [(6, 8, 0), (10, 0, 0), (8, 7, 70), (5, 7, 0)]
+    assert not Trip(legs, can=False, fix=gap(15, 24)).assert_honest()[25].state.disputed
+
+
+def test_without_wheels_a_vehicle_may_gather_speed_while_the_receiver_is_frozen():
+    trip = Trip([(10, 4, 0), (15, 14, 0)], can=False, fix=held(9, *PLACE, "speed_mps", end=20))
+    assert trip[19].state is Reason.POSITION_FROZEN
+    assert trip[24].state.sigma_north_m == 0.02
+
+
+def test_the_course_and_two_antennas_outvote_a_yaw_rate_at_once():
+    legs = [(8, 8, 60), (12, 8, 0)]
+    trip = Trip(legs, rate_hz=1, antennas=True, fix=plain, wheel=changed(12, yaw_rate_dps=8.0))
+    assert {name for name, cause in trip.assert_honest()[13].causes.items() if cause} == {
+        "yaw_rate"
+    }
+
+
+def test_a_jump_that_is_undone_leaves_no_doubt_about_the_motion():
+    state = Trip(ROAD, fix=shifted(12, 18, north_m=12))[18.2].state
+    assert (state.sigma_heading_deg < 1.5, state.sigma_speed_mps < 0.1) == (True, True)

@@ -103,5 +103,5 @@ class Antennas(Struct):
         ours_rad = abs(wrapped(course_rad - self.heading_rad))
         theirs_rad = abs(wrapped(course_rad - motion.heading_rad))
         return theirs_rad > max(
-            GATE * ours_rad, _PROVES_WITHIN_RAD + GATE * motion.course_variance**0.5
+            GATE * ours_rad, _PROVES_WITHIN_RAD + GATE * math.sqrt(motion.course_variance)
         )

@@ -44,6 +44,8 @@ class Odometry(Struct):
     driving: bool = False
     """The wheels gave the filter its speed in the last step."""
     unchanged_s: float = 0.0
+    creeping: bool = False
+    """They read zero, and the last fix showed a speed too low for them."""
     is_stuck: bool = False
     """The wheels and the receiver both repeat their speeds, so neither vouches for the other."""
     dismissed_s: float = 0.0
@@ -79,7 +81,7 @@ class Odometry(Struct):
         self.driving = usable and (source.proven or not alone)
         if self.driving:
             self._guess_way(motion, wheel, wheel_m, sources.gear)
-        standing = self.driving and mean_mps == 0
+        standing = self.driving and mean_mps == 0 and not self.creeping
         rate, proven = self.gyro.rate(motion, sources.yaw_rate, wheel, seconds, standing)
         speed = (wheel.speed_mps, self.variance) if self.driving else None
         return predict(motion, seconds, speed, rate, proven), wheel_m

@@ -24,13 +24,6 @@ _EMERGENCY_MPS2 = 8.0  # hard braking on dry bitumen
 _STILL_DRIFTING_S = 3.0
 _UNREST_LASTS_S = 1.0
 _WILDEST_MPS = 12.0
-_UNSENSED_MPS = 0.8  # passive wheel sensors give no pulse below 2 or 3 km/h
-
-
-def may_creep(sources: Sources, seen: Sighting) -> bool:
-    """Wheels that read zero may be too slow to count. Their contest with the velocity will tell."""
-    slow = (seen.fix.speed_mps or 0) < _UNSENSED_MPS
-    return slow and not seen.wheel_m and sources.velocity.standing == "disputed"
 
 
 class Position(Struct):
@@ -78,7 +71,7 @@ class Position(Struct):
             self.creep.weigh(seen.accuracy.wander_m**2)
             jump = self._against_filter(motion, sources, seen, on_wheels, excused_m)
             has_track = seen.reckoned or not seen.wheel_m  # without a heading, none is reckoned
-            has_track = has_track and not may_creep(sources, seen)
+            has_track = has_track and not seen.creeps
             if not jump and on_wheels and seen.continues and has_track and not excused_m:
                 jump = self._against_wheels(motion, sources.position, seen)
             if jump and velocity.doppler.is_stuck and self._goes_on(jump[0]):

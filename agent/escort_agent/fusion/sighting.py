@@ -35,6 +35,8 @@ class Sighting(Struct, gc=False):
     wheel: WheelReading | None
     doppler: complex | None = None
     """The step by the receiver's velocity."""
+    creeps: bool = False
+    """The wheels read zero, but the velocity shows a speed that they may be too slow to count."""
     speed_doubt_mps: float = 0.0
     """How far from the estimate the story of a disputed source is."""
     heading_doubt_rad: float = 0.0

@@ -7,6 +7,7 @@ from msgspec import Struct, field
 
 from escort_agent.fusion.antennas import Antennas
 from escort_agent.fusion.chords import Chords
+from escort_agent.fusion.creeping import allow_for_creeping
 from escort_agent.fusion.heading import Direction
 from escort_agent.fusion.height import Height
 from escort_agent.fusion.integrity import Integrity
@@ -14,7 +15,7 @@ from escort_agent.fusion.kalman import HEADING, SPEED
 from escort_agent.fusion.landing import Landing, unmodelled_m
 from escort_agent.fusion.motion import Motion, curve_sigma
 from escort_agent.fusion.odometry import Odometry
-from escort_agent.fusion.position import Position, may_creep
+from escort_agent.fusion.position import Position
 from escort_agent.fusion.sighting import LONGEST_STEP_S, Sighting
 from escort_agent.fusion.sources import HINT, Source, Sources
 from escort_agent.fusion.stall import Stall
@@ -93,6 +94,7 @@ class Tracker(Struct):
                 excused_m, seen.reckoned = guessed_m + seen.accuracy.wander_m, -seen.reckoned
         by_antennas = self.antennas.check(motion, sources, self.direction, seen)
         self.velocity.check(motion, sources, odometry, self.direction, seen)
+        allow_for_creeping(motion, odometry, sources.velocity, self.position, seen)
         if is_first or thaws:
             self.begin(seen)
             agreed = False
@@ -100,8 +102,6 @@ class Tracker(Struct):
         else:
             agreed = self._check_place(seen, max(excused_m, self.stall.hidden_m), may_coast)
         self._check_wheels(seen, agreed)
-        if may_creep(sources, seen):
-            odometry.gyro.trial = None
         odometry.gyro.test(motion, sources.yaw_rate)
         if self.direction.weigh(motion, sources.gear, seen, by_antennas):
             odometry.gyro.trial, self.height.grade = None, -self.height.grade
@@ -136,16 +136,14 @@ class Tracker(Struct):
         self.confirmed = bool(jump) or self.unwatched_s <= _UNCONFIRMED_AFTER_S
         if jump:
             position.doubt.add(*jump)
+            position.drift_mps *= bool(position.doubt.size_m)  # a jump that is undone was no drift
         if climb:
             self.height.doubt.add(*climb)
         self._judge(seen, abs(jump[0]) if jump else 0.0, abs(climb[0]) if climb else 0.0)
         if may_coast and self.integrity.jumped_s is not None:
             return False
         position.follow_unrest(motion, self.height, seen)
-        creeps = on_wheels and may_creep(sources, seen)
-        if creeps and motion.steered:
-            motion.steer_blind((seen.fix.speed_mps or 0) * seen.seconds)
-        if jump or left_out or creeps:
+        if jump or left_out or seen.creeps:
             motion.place(seen.accuracy.white_m**2)
         else:
             position.fuse(motion, seen, self.velocity.trusted, on_wheels)

@@ -161,7 +161,7 @@ WIDEST = {
 @pytest.mark.parametrize("setup", SETUPS)
 def test_the_sigmas_are_honest(setup):
     limits = [WIDEST[setup][0], *WIDEST[setup]]  # latitude and longitude share the first
-    for (field, score), (ratio, median) in zip(study(setup, drives=2).items(), limits, strict=True):
+    for (field, score), (ratio, median) in zip(study(setup, drives=3).items(), limits, strict=True):
         assert score.within_1 >= 0.63, (field, score)
         assert score.within_2 >= 0.93, (field, score)
         assert score.ratio <= ratio, (field, score)

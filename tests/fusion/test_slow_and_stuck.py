@@ -1,5 +1,7 @@
 """Faults that no single step shows, and honest drives that look like faults."""
 
+import random
+
 import pytest
 from msgspec.structs import replace
 
@@ -194,3 +196,15 @@ def test_the_course_and_two_antennas_outvote_a_yaw_rate_at_once():
 def test_a_jump_that_is_undone_leaves_no_doubt_about_the_motion():
     state = Trip(ROAD, fix=shifted(12, 18, north_m=12))[18.2].state
     assert (state.sigma_heading_deg < 1.5, state.sigma_speed_mps < 0.1) == (True, True)
+
+
+def test_a_course_that_lags_does_not_set_the_heading_swinging():
+    legs = [(8, 5, 0), (8, 0, 0), (10, 10, 0)]
+    truth, noise = Trip(legs, rate_hz=1).drive.truth, random.Random(2).gauss
+
+    def lags(at, fix):
+        then = truth(max(at - 0.5, 0))
+        speed_mps, course_deg = abs(noise(then.speed_mps, 0.02)), noise(then.heading_deg, 0.2)
+        return replace(fix, speed_mps=speed_mps, course_deg=course_deg)
+
+    assert abs(Trip(legs, rate_hz=10, fix=lags).assert_honest()[23].errors()["heading"][0]) < 1

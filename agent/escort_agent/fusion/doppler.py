@@ -8,6 +8,7 @@ from msgspec import Struct, field
 from escort_agent.fusion.repeats import Repeats
 from escort_agent.fusion.sighting import LONGEST_STEP_S, ZERO, Pair, Sighting, pair
 from escort_agent.fusion.sources import GATE
+from escort_agent.model import geo
 
 SIGMA_MPS = 0.05  # data sheets give 0.03 to 0.05 in the open
 # How fast the velocity and the positions part company is learned, from what two real drives show.
@@ -20,6 +21,9 @@ _LAG_SIGMA_S = 0.2
 _LONGEST_LAG_S = 0.7  # receivers filter their velocity, and a real one lagged by 0.48 s
 _LAG_WANDER = 0.002**2
 _TEACHES_MPS = 0.4
+_SMOOTHS_S = 0.3
+_HAS_TURN_RATE_MPS = 1.0
+_FASTEST_TURN_RATE = 0.8  # radians a second: full lock at 5 m/s
 _BRISK_MPS2 = 2.5
 _HARDEST_MPS2 = 4.0
 _BEYOND_GRIP_MPS2 = 10.0
@@ -37,6 +41,8 @@ class Doppler(Struct):
     abrupt_mps: float = 0.0
     """The part of the last change in speed that is beyond ordinary driving."""
     acceleration_mps2: float = 0.0
+    turn_rate: float = 0.0
+    """Of the course, clockwise."""
     change: Pair = ZERO
     """Of the velocity, in the last step."""
     step_variance: float = 0.0
@@ -63,6 +69,7 @@ class Doppler(Struct):
         self.leaps = change_mps > _BEYOND_GRIP_MPS2 * seconds + _JOLT_MPS
         self.abrupt_mps = max(change_mps - _BRISK_MPS2 * seconds - GATE * SIGMA_MPS, 0.0)
         self.course_is_new = course_deg != self.course_deg
+        self._follow_course(course_deg, min(speed_mps or 0, before_mps or 0), seconds)
         self.speed_mps, self.course_deg, self.velocity = speed_mps, course_deg, None
         if speed_mps is None:
             return
@@ -74,7 +81,7 @@ class Doppler(Struct):
             self.acceleration_mps2 = 0.0
             return
         gained_mps = speed_mps - before_mps - self.acceleration_mps2 * seconds
-        acceleration = self.acceleration_mps2 + gained_mps / max(seconds, 0.3)
+        acceleration = self.acceleration_mps2 + gained_mps / max(seconds, _SMOOTHS_S)
         self.acceleration_mps2 = max(-_HARDEST_MPS2, min(acceleration, _HARDEST_MPS2))
         if before is None or self.velocity is None:
             return
@@ -87,6 +94,16 @@ class Doppler(Struct):
             noise += speed_mps**2
         self.step_variance = noise * seconds + self.bend_m**2
         self.change = pair(change)
+
+    def _follow_course(self, course_deg: float | None, speed_mps: float, seconds: float) -> None:
+        before_deg = self.course_deg
+        moves = speed_mps > _HAS_TURN_RATE_MPS and seconds <= LONGEST_STEP_S
+        if course_deg is None or before_deg is None or not moves:
+            self.turn_rate = 0.0
+            return
+        gained_rad = math.radians(geo.turn_deg(before_deg, course_deg)) - self.turn_rate * seconds
+        turn_rate = self.turn_rate + gained_rad / max(seconds, _SMOOTHS_S)
+        self.turn_rate = max(-_FASTEST_TURN_RATE, min(turn_rate, _FASTEST_TURN_RATE))
 
     @property
     def is_stuck(self) -> bool:

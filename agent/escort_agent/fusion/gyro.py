@@ -21,6 +21,7 @@ class Trial(Struct):
 
     first_variance: float
     heading_rad: float
+    in_use: bool = False
     seconds: float = 0.0
     turned_rad: float = 0.0
     sensed_rad: float = 0.0
@@ -61,8 +62,10 @@ class Gyro(Struct):
             self.trial = None
             return
         variance = kalman.p[HEADING][HEADING] + motion.course_variance
+        if trial and trial.in_use and source.dismissed:
+            trial = None  # a turn from before it was outvoted must not bring it back
         if trial is None or self._ends(trial, variance, motion, source):
-            self.trial = Trial(variance, motion.heading_rad)
+            self.trial = Trial(variance, motion.heading_rad, not source.dismissed)
 
     def _ends(self, trial: Trial, variance: float, motion: Motion, source: Source) -> bool:
         kalman, seconds = motion.kalman, trial.seconds
@@ -79,7 +82,7 @@ class Gyro(Struct):
         is_real = turned_rad > max(_REAL_TURN_RAD, (GATE - 1) * math.sqrt(noise + unknown))
         if is_real and abs(surprise) < turned_rad / 4:
             source.find("confirmed")
-            source.proven = True
+            source.proven = trial.in_use = True
         if seconds < (_SHORTEST_TRIAL_S if unknown > GATE * noise else _LONGEST_TRIAL_S):
             return False
         if motion.steered and source.standing == "good":  # else the filter has learned it already

@@ -50,7 +50,9 @@ def read(
         seen.doubt(speed_mps, 0.0)
     way = motion.way
     if fix.course_deg is not None:
-        turn_rad = math.radians(fix.course_deg) + doppler.lag_s * rate - motion.heading_rad
+        # The filter's own curvature would feed back on itself here.
+        lagged_rad = doppler.lag_s * (doppler.turn_rate if motion.steered else rate)
+        turn_rad = math.radians(fix.course_deg) + lagged_rad - motion.heading_rad
         if motion.oriented and not (on_wheels and speed_mps < MOVING_MPS):
             way = 1 if math.cos(turn_rad) > 0 else -1
     # In a turn the antenna also moves sideways, and faster on the outside.
@@ -60,6 +62,8 @@ def read(
     forward_mps = along_mps + way * (stated_mps - speed_mps)
     reading = Reading(forward_mps + rate * motion.right_m * motion.oriented, noise)
     if moving and fix.course_deg is not None:
+        if motion.steered and fix.heading_deg is None:  # a bend may have begun within the lag
+            seen.doubt(0.0, _USUAL_TURN_RATE * doppler.lag_s)
         reading.turn_rad = wrapped(turn_rad - math.atan2(swing_mps, along_mps))
         sideways = max(fix.sigma_speed_mps or 0, SIGMA_MPS) ** 2 + motion.swing_variance()
         reading.turn_noise = (

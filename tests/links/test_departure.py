@@ -16,8 +16,11 @@ EARLIER_LOSS = {"acknowledged": FIRST - 7}
 
 
 def watch(monkeypatch, round_trip_s, life_s, story):
-    """`story` is how the kernel's account changes with time. Gives when it probed and reset."""
-    probes, resets = [], []
+    """`story` is how the kernel's account changes with time.
+
+    Gives when it probed, when it reset, and when it asked for the next connection.
+    """
+    probes, resets, prepared = [], [], []
 
     async def run():
         now = asyncio.get_running_loop().time
@@ -32,12 +35,13 @@ def watch(monkeypatch, round_trip_s, life_s, story):
         wire = SimpleNamespace(
             is_open=True, progress=progress, abort=lambda _: resets.append(now())
         )
-        departure.Departure(wire, FIRST, ns(life_s), lambda: probes.append(now()))
+        probe, prepare = lambda: probes.append(now()), lambda: prepared.append(now())
+        departure.Departure(wire, FIRST, ns(life_s), probe, prepare)
         await asyncio.sleep(5)
 
     with asyncio.Runner(loop_factory=SimulatedLoop) as runner:
         runner.run(run())
-    return probes, resets
+    return probes, resets, prepared
 
 
 @pytest.mark.parametrize(
@@ -53,6 +57,7 @@ def watch(monkeypatch, round_trip_s, life_s, story):
         pytest.param(0.7, 0.95, {0.88: RESENT, 1.58: {"acknowledged": END}}, None, id="resent"),
         pytest.param(0.7, 0.95, {0.88: RESENT}, 1.64, id="resent and lost again"),
         pytest.param(0.7, 0.95, {0.87: RESENT, 0.89: {"sent": END + 9}}, 1.58, id="and followed"),
+        pytest.param(0.7, 0.95, {0.88: RESENT | {"resends": 2}}, 1.57, id="resent with its ping"),
         pytest.param(0.7, 0.95, {0.88: {"resends": 1}}, 0.95, id="only a probe was resent"),
         pytest.param(0.7, 0.95, {0: EARLIER_LOSS, 0.88: RESENT}, 0.95, id="another was resent"),
         pytest.param(
@@ -61,7 +66,7 @@ def watch(monkeypatch, round_trip_s, life_s, story):
     ],
 )
 def test_the_reset(monkeypatch, round_trip_s, life_s, story, reset_s):
-    _, resets = watch(monkeypatch, round_trip_s, life_s, story)
+    _, resets, _ = watch(monkeypatch, round_trip_s, life_s, story)
     assert resets == ([] if reset_s is None else [pytest.approx(reset_s, abs=0.0201)])
 
 
@@ -78,3 +83,19 @@ def test_one_probe_goes_while_its_answer_can_still_come_in_time(
     monkeypatch, round_trip_s, life_s, story, expected
 ):
     assert watch(monkeypatch, round_trip_s, life_s, story)[0] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("round_trip_s", "story", "expected"),
+    [
+        (0.05, {}, [0.9]),
+        (0.05, {0.85: {"acknowledged": END}}, []),
+        (0.4, {}, [0.55]),
+        (0.7, {}, [0.77]),
+        (0.7, {0.75: {"acknowledged": END}}, []),
+    ],
+)
+def test_the_next_connection_begins_a_round_trip_before_the_reset_if_the_update_is_overdue(
+    monkeypatch, round_trip_s, story, expected
+):
+    assert watch(monkeypatch, round_trip_s, 0.95, story)[2] == pytest.approx(expected, abs=0.0201)

@@ -13,7 +13,9 @@ from escort_agent.model.units import ns
 from support.link_faults import SimulatedLoop
 
 
-def simulate(frozen_at=99.0, round_trip_s=0.01, interval_s=1.0, flood=False, lossy=False):
+def simulate(
+    frozen_at=99.0, round_trip_s=0.01, interval_s=1.0, flood=False, lossy=False, gap_at=99.0
+):
     """Twelve seconds of a link. Gives the times of its writes, held samples, pings and its end."""
     seen = SimpleNamespace(written=[], held=[], pings=[], ended=None)
 
@@ -28,7 +30,8 @@ def simulate(frozen_at=99.0, round_trip_s=0.01, interval_s=1.0, flood=False, los
                 loop.call_later(0.1, heartbeat.read, BUSY_BYTES + 1)
 
         def progress():
-            return Progress(1, 1, not lossy, 0, False, False, ns(round_trip_s), 0)
+            trip_ns, out_of_order = ns(round_trip_s), int(loop.time() >= gap_at)
+            return Progress(1, 1, not lossy, 0, False, False, trip_ns, trip_ns, out_of_order)
 
         def abort(_):
             seen.ended = loop.time()
@@ -75,3 +78,13 @@ def test_a_pong_stuck_behind_a_flood_is_excused():
 def test_a_ping_that_the_network_lost_holds_no_update():
     seen = simulate(frozen_at=0, round_trip_s=0.7, lossy=True)
     assert (seen.held, seen.ended) == ([], pytest.approx(2.8))
+
+
+@pytest.mark.parametrize(("round_trip_s", "again_s"), [(0.01, 0.55), (0.4, 0.55), (0.7, 0.83)])
+def test_an_overdue_pong_is_asked_for_once_more(round_trip_s, again_s):
+    assert simulate(0, round_trip_s).pings == pytest.approx([0.1, again_s])
+
+
+@pytest.mark.parametrize(("gap_at", "held"), [(0.95, []), (0.5, [1, 2]), (1.5, [1]), (99, [1, 2])])
+def test_a_lost_pong_holds_no_update_once_a_later_answer_shows_that_the_peer_reads(gap_at, held):
+    assert simulate(0, 0.4, gap_at=gap_at).held == pytest.approx(held)

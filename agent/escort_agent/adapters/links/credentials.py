@@ -141,8 +141,8 @@ def _identify(
         raise config.bad("cert_file", f"{certificate} holds no certificate. Use PEM")
     found = _PEM_KEY.search(_text(config, key, private_key))
     if not found:
-        mend = f"Set {config.section}.key_file to the certificate's key, in PEM"
-        raise config.bad(key, f"{private_key} holds no private key. {mend}")
+        advice = f"Set {config.section}.key_file to the certificate's key, in PEM"
+        raise config.bad(key, f"{private_key} holds no private key. {advice}")
     # OpenSSL takes these only by path, and only as ASCII. A file in memory keeps the key off disk.
     with os.fdopen(os.memfd_create("identity"), "wb", buffering=0) as file:
         file.write("\n".join([*chain, found[0], ""]).encode())

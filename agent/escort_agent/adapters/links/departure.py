@@ -2,7 +2,8 @@
 
 TCP resends what was lost, and nothing can be taken out of its queue. So if a sample is still
 unacknowledged when the kernel could next send it late, the connection is reset. That costs two
-round trips or more, so one last probe first gives TCP the chance to settle it in time.
+round trips or more, so one last probe first gives TCP the chance to settle it in time, and the next
+connection is begun up to a round trip before the reset.
 """
 
 import asyncio
@@ -25,19 +26,28 @@ class Departure:
     """Watches the sample that was just written, until the peer's kernel has it.
 
     `first_byte` is how much had been written before it. `probe` writes something to be answered.
+    `prepare` is told once that a reset is likely.
     """
 
     def __init__(
-        self, wire: Wire, first_byte: int, expires_ns: Monotonic, probe: Callable[[], None]
+        self,
+        wire: Wire,
+        first_byte: int,
+        expires_ns: Monotonic,
+        probe: Callable[[], None],
+        prepare: Callable[[], None],
     ) -> None:
+        self._prepare: Callable[[], None] | None = prepare
         self._wire, self._expires_ns, self._probe = wire, expires_ns, probe
         self._seen = wire.progress()
+        self._earlier_resends = self._seen.resends
         self._first_byte, self._end = first_byte, self._seen.written
         self._looked_ns = self._left_ns = now = now_ns()
         self._followed_ns: Monotonic | None = None
         """No later than the first packet that went after it last left."""
         self._patient_until_ns = now + self._seen.least_round_trip_ns // _REORDERING_DIVISOR
         answered_ns = self._seen.round_trip_ns + _SLACK_NS
+        self._overdue_ns = now + answered_ns
         self._probe_ns: Monotonic | None = expires_ns - answered_ns
         self._look_again(min(answered_ns, self._probe_ns - now))
 
@@ -56,6 +66,8 @@ class Departure:
         )
         if was_unsent or was_resent:
             self._left_ns, self._followed_ns = self._looked_ns, None
+        if was_resent and progress.resends > self._earlier_resends + 1:
+            self._followed_ns = self._looked_ns  # The other resend may have gone behind this one.
         if progress.sent > max(self._seen.sent, self._end) and self._followed_ns is None:
             self._followed_ns = max(self._looked_ns, self._patient_until_ns)
         self._seen, self._looked_ns = progress, now
@@ -65,6 +77,9 @@ class Departure:
         if now >= limit_ns:
             self._wire.abort(LinkError(_PROBLEM))
             return
+        if self._prepare and now >= max(self._overdue_ns, limit_ns - progress.round_trip_ns):
+            self._prepare()
+            self._prepare = None
         if self._probe_ns is not None and now >= self._probe_ns:
             self._probe_ns = None
             self._probe()

@@ -8,7 +8,7 @@ import asyncio
 import socket
 from collections.abc import Callable
 from itertools import count
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 from escort_agent.adapters.links import problems
 from escort_agent.adapters.links.credentials import Credentials
@@ -23,6 +23,7 @@ NEXT_ATTEMPT_S = 1.5  # So that a server's return from a hang is seen within 2 s
 HANDSHAKE_S = 10.0  # TLS 1.2, CONNECT and SUBSCRIBE take four round trips, and a login takes time.
 _WAIT_FOR_TIME_S = 2.0  # At the start, rather than report that NTP has yet to answer.
 _POLL_S = 0.05
+_SPARE_S = 2.0  # The reset that it is made for comes within a round trip or two, if at all.
 
 
 S = TypeVar("S", bound=Session)
@@ -37,6 +38,11 @@ class _Attempt(Generic[S]):
     """The peer has answered the handshake, or the attempt is over."""
 
 
+class _Spare(NamedTuple):
+    connecting: asyncio.Task[socket.socket]
+    timer: asyncio.TimerHandle
+
+
 class Dialer(Generic[S]):
     def __init__(
         self,
@@ -49,6 +55,24 @@ class Dialer(Generic[S]):
         self._look_up = LookUp(config, clock)
         self._turns = count()
         self._news = asyncio.Event()
+        self._spare: _Spare | None = None
+
+    def dial_ahead(self) -> None:
+        """Begin the next TCP connection while the last one stands. Nothing is said on it yet."""
+        if not self._spare:
+            timer = asyncio.get_running_loop().call_later(_SPARE_S, self.drop_spare)
+            self._spare = _Spare(asyncio.create_task(self._connect()), timer)
+
+    def drop_spare(self) -> None:
+        if connecting := self._take_spare():
+            connecting.add_done_callback(_close)
+            connecting.cancel()
+
+    def _take_spare(self) -> asyncio.Task[socket.socket] | None:
+        spare, self._spare = self._spare, None
+        if spare:
+            spare.timer.cancel()
+        return spare.connecting if spare else None
 
     async def dial(self) -> S:
         while True:
@@ -114,7 +138,7 @@ class Dialer(Generic[S]):
 
         credentials = self._look_up.credentials
         try:
-            sock = await self._connect()
+            sock = await (self._take_spare() or self._connect())
             async with asyncio.timeout(HANDSHAKE_S):
                 attempt.stage = problems.Stage.TLS
                 wire = await Wire.over(sock, credentials.tls, self.endpoint.host)

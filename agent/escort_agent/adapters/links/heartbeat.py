@@ -6,6 +6,7 @@ So a ping follows each write, and until it is answered we know the peer has not 
 
 import asyncio
 from collections.abc import Callable
+from functools import partial
 
 from escort_agent.adapters.links.wire import LinkError, MessageSession
 from escort_agent.model.units import SECOND
@@ -13,6 +14,9 @@ from escort_agent.model.units import SECOND
 AFTER_WRITE_S = 0.1  # Apart from the update, so that the peer does not answer it first.
 IDLE_S = 1.0
 LATE_S = 0.75  # With AFTER_WRITE_S, less than the shortest interval between updates.
+# A pong that is this late is asked for again, so that TCP finds a lost ping or pong before the next
+# update. On a path with a short round trip, TCP's own timer has done so by then.
+OVERDUE_S, _JITTER_S = 0.45, 0.03
 DEAD_S = 2.0  # Beyond the round trip, so that TCP has time to resend a lost ping or pong.
 # A pong can be queued behind a flood or a long message, so this much input also shows life.
 BUSY_BYTES = 4 << 10
@@ -27,6 +31,8 @@ class Heartbeat:
         self._timer = self._loop.call_later(IDLE_S, self._ping)
         self.pings = self._awaited = 0
         self._ping_ends = 0
+        self._out_of_order: int | None = None
+        """The kernel's count when the pong became overdue."""
         self._pinged_at: float | None = None
         self._written_before_ping = 0
         self._written_since_ping = 0
@@ -37,10 +43,14 @@ class Heartbeat:
         """The peer's kernel has the ping, and the peer is not reading it.
 
         A ping that the network has lost is no reason to hold an update, which helps TCP find that.
+        Nor is a lost pong, which shows when the peer's later answers arrive behind a gap.
         """
         if self._pinged_at is None or self._loop.time() - self._pinged_at <= LATE_S:
             return False
-        return self._session.wire.progress().acknowledged >= self._ping_ends
+        progress = self._session.wire.progress()
+        if self._out_of_order is not None and progress.out_of_order > self._out_of_order:
+            return False
+        return progress.acknowledged >= self._ping_ends
 
     @property
     def is_full(self) -> bool:
@@ -82,7 +92,16 @@ class Heartbeat:
         self._pinged_at = self._loop.time()
         self._written_before_ping = self._written_since_ping
         self._written_since_ping = self._read_since_ping = 0
-        self._set_timer(DEAD_S + progress.round_trip_ns / SECOND, self._give_up)
+        self._out_of_order = None
+        overdue_s = max(progress.least_round_trip_ns / SECOND + _JITTER_S, OVERDUE_S)
+        left_s = DEAD_S + progress.round_trip_ns / SECOND - overdue_s
+        self._set_timer(overdue_s, partial(self._ask_again, left_s))
+
+    def _ask_again(self, left_s: float) -> None:
+        if self._session.wire.is_open:
+            self._out_of_order = self._session.wire.progress().out_of_order
+            self.probe()
+        self._set_timer(left_s, self._give_up)
 
     def _give_up(self) -> None:
         problem = f"no answer to a ping for {DEAD_S:g} s. The network is down or the server hangs"

@@ -13,7 +13,7 @@ from escort_agent.adapters.base import Emit, keep_open, now_ns
 from escort_agent.adapters.links.departure import Departure
 from escort_agent.adapters.links.dialer import Dialer
 from escort_agent.adapters.links.heartbeat import Heartbeat
-from escort_agent.adapters.links.wire import SEND_BUFFER_BYTES, MessageSession, Pong, Signal
+from escort_agent.adapters.links.wire import MessageSession, Pong, Signal
 from escort_agent.model.events import (
     Delivery,
     Dropped,
@@ -65,7 +65,11 @@ class MessageLink:
             assert isinstance(event, LinkChanged)
             self._emit(replace(event, reports_delivery=True))
 
-        await keep_open(self._link, emit, self._converse, (OSError, EOFError), self._dialer.explain)
+        errors = OSError, EOFError
+        try:
+            await keep_open(self._link, emit, self._converse, errors, self._dialer.explain)
+        finally:
+            self._dialer.drop_spare()
 
     def send(self, message: Send) -> None:
         connection = self._connection
@@ -94,16 +98,14 @@ class MessageLink:
         if not connection or not connection.has_room or connection.heartbeat.is_late:
             return False
         session, heartbeat = connection.session, connection.heartbeat
-        before = session.wire.progress()
-        # What the kernel has no room for would wait in asyncio's buffer, where nothing expires.
-        if before.written - before.acknowledged > SEND_BUFFER_BYTES // 2:
-            return False
-        if not session.send(message.data, sample.expires_ns):
+        first_byte = session.wire.written_if_room()
+        if first_byte is None or not session.send(message.data, sample.expires_ns):
             return False
         heartbeat.wrote(len(message.data))
         connection.unconfirmed.append((heartbeat.pings + 1, message))
         if session.wire.is_open:
-            Departure(session.wire, before.written, sample.expires_ns, heartbeat.probe)
+            prepare = self._dialer.dial_ahead
+            Departure(session.wire, first_byte, sample.expires_ns, heartbeat.probe, prepare)
         return True
 
     def _send_waiting(self) -> None:

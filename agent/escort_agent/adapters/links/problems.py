@@ -1,4 +1,4 @@
-"""Says why a link is down, in words that tell an installer what to mend."""
+"""Says why a link is down, in words that tell an installer what to fix."""
 
 import errno
 import os
@@ -60,12 +60,12 @@ def _untrusted(error: ssl.SSLCertVerificationError, config: LinkConfig) -> str:
         cause = "the certificate's dates cannot be checked until the time is verified"
         return f"{cause}. Check time.servers and the receiver"
     if error.verify_code in (tls.NOT_YET_VALID, tls.EXPIRED):
-        mend = "Renew the certificate, or its authority's"
+        advice = "Renew the certificate, or its authority's"
     elif error.verify_code in (_WRONG_NAME, _WRONG_ADDRESS):
-        mend = f"Put a name that the certificate lists in {config.section}.url"
+        advice = f"Put a name that the certificate lists in {config.section}.url"
     else:
-        mend = f"Set {config.section}.ca_file to the authority that signed it"
-    return f"the server's certificate is not trusted ({error.verify_message.rstrip('.')}). {mend}"
+        advice = f"Set {config.section}.ca_file to the authority that signed it"
+    return f"the server's certificate is not trusted ({error.verify_message.rstrip('.')}). {advice}"
 
 
 def _tls_failed(error: ssl.SSLError, config: LinkConfig) -> str:

@@ -18,9 +18,9 @@ from escort_agent.model.moments import Monotonic
 UNACKNOWLEDGED_MS = 1000
 SEND_BUFFER_BYTES = 32 << 10
 _CHUNK_BYTES = 64 << 10
-# Of Linux's struct tcp_info: sacked, lost, retrans, rtt, total_retrans, bytes_acked, notsent_bytes
-# and min_rtt.
-_TCP_INFO = struct.Struct("=28xIII28xI28xI16xQ16xII")
+# Of Linux's struct tcp_info: sacked, lost, retrans, rtt, total_retrans, bytes_acked, notsent_bytes,
+# min_rtt and rcv_ooopack. Before Linux 5.4 it ends short of the last.
+_TCP_INFO = struct.Struct("=28xIII28xI28xI16xQ16xII72xI")
 
 
 class LinkError(OSError):
@@ -54,6 +54,12 @@ class Progress(NamedTuple):
     """The peer holds segments that lie beyond a lost one."""
     round_trip_ns: int
     least_round_trip_ns: int
+    out_of_order: int = 0
+    """How many of the peer's packets have come behind a lost one, and so could not be read."""
+
+    @property
+    def has_room(self) -> bool:
+        return self.written - self.acknowledged <= SEND_BUFFER_BYTES // 2
 
 
 async def connect(address: str, port: int) -> socket.socket:
@@ -79,6 +85,8 @@ class Wire:
         self._writer = writer
         self._socket = writer.get_extra_info("socket")
         self.on_read: Callable[[int], None] = lambda size: None
+        self._seen: Progress | None = None
+        """The kernel's last account, unless something has been written since."""
 
     @classmethod
     async def over(cls, sock: socket.socket, tls: ssl.SSLContext | None, host: str) -> Self:
@@ -95,6 +103,7 @@ class Wire:
         if not self.is_open or (expires_ns is not None and now_ns() >= expires_ns):
             return False
         self._writer.write(data)
+        self._seen = None
         return True
 
     def progress(self) -> Progress:
@@ -105,8 +114,8 @@ class Wire:
             before, after = after, self._tcp_info()
             if before == after:
                 break
-        sacked, lost, resent, round_trip_us, resends, acknowledged, unsent, least_us = after
-        return Progress(
+        sacked, lost, resent, round_trip_us, resends, acknowledged, unsent, least_us, early = after
+        self._seen = Progress(
             written=acknowledged + queued,
             sent=acknowledged + queued - unsent,
             acknowledged=acknowledged,
@@ -115,11 +124,22 @@ class Wire:
             has_gap=sacked > 0,
             round_trip_ns=1000 * round_trip_us,
             least_round_trip_ns=1000 * least_us,
+            out_of_order=early,
         )
+        return self._seen
+
+    def written_if_room(self) -> int | None:
+        """How much has been written, or None if more might have to wait in asyncio's buffer.
+
+        Nothing expires there. The kernel's queue only shrinks between writes, so an earlier account
+        that shows room spares an update three system calls.
+        """
+        seen = self._seen if self._seen and self._seen.has_room else self.progress()
+        return seen.written if seen.has_room else None
 
     def _tcp_info(self) -> tuple[int, ...]:
         info = self._socket.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, _TCP_INFO.size)
-        return _TCP_INFO.unpack(info)
+        return _TCP_INFO.unpack(info.ljust(_TCP_INFO.size, b"\0"))
 
     async def read(self, size: int) -> bytes:
         data = bytearray()

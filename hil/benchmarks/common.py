@@ -1,9 +1,9 @@
 """What the benchmarks share: a result's row, statistics, and the bench with every part on."""
 
 import math
-import os
 import tempfile
-from collections.abc import AsyncIterator, Sequence
+import time
+from collections.abc import AsyncIterator, Iterable, Sequence
 from contextlib import asynccontextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,10 +12,12 @@ import msgspec
 
 from escort_hil.live.rig import Rig, open_rig
 from escort_hil.scenario import MAIN_VEHICLE, Scenario
-from escort_hil.world import World
+from escort_hil.world import Arrival, World
 
 ALL_PARTS_ON: dict[str, Any] = {"mesh": {"priority": 1}, "mpai": {"slip_seconds": 2}}
-"""CAN, V2X and the black box are on anyway."""
+"""CAN, V2X and the black box are on anyway. all_parts.py adds the rest."""
+HUNDRED_FRAMES = {"rate_hz": 34}
+"""A second of the bus. Speed, direction and yaw rate are three frames."""
 
 
 class Row(NamedTuple):
@@ -45,6 +47,17 @@ async def bench(seconds: float, **tables: Any) -> AsyncIterator[Rig]:
             yield rig
 
 
+def count_updates(arrivals: Iterable[Arrival]) -> int:
+    """A request to activate an escort holds an update too, and is not one."""
+    return sum(b"UpdateV1" in data and b"RequestV1" not in data for _, data in arrivals)
+
+
+def agent_pid(rig: Rig) -> int:
+    process = rig.stations[0].agent.process
+    assert process is not None
+    return process.pid
+
+
 def memory_mib(pid: int, field: str = "VmRSS") -> float:
     status = Path(f"/proc/{pid}/status").read_text()
     return int(status.partition(f"{field}:")[2].split()[0]) / 1024
@@ -52,5 +65,4 @@ def memory_mib(pid: int, field: str = "VmRSS") -> float:
 
 def cpu_s(pid: int) -> float:
     """User and system time of all threads."""
-    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+    return time.clock_gettime(~pid << 3 | 2)  # The clock that clock_getcpuclockid(3) names.

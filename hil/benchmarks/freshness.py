@@ -6,9 +6,9 @@ import sys
 import tempfile
 import uuid
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AsyncExitStack, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice, product
 from pathlib import Path
 from statistics import mean
@@ -16,10 +16,10 @@ from statistics import mean
 from websockets.asyncio.server import ServerConnection, serve
 from websockets.exceptions import ConnectionClosed
 
-from benchmarks import mine_network, plain_senders
+from benchmarks import departures, mine_network, plain_senders
+from benchmarks.agents import start_agent
 from benchmarks.common import Row, make_world
-from benchmarks.fleet import start_agent
-from benchmarks.mine_network import HERE, Network
+from benchmarks.mine_network import DEVICE, HERE, Network
 from escort_hil.live.clock import Clock
 from escort_hil.live.mqtt import MqttPeer
 from escort_hil.live.sockets import Address, UdpPeer, text
@@ -34,13 +34,10 @@ _LATENCY_S = 0.055  # Just inside one of the network's slices, so that all sende
 _PORTS = {"ws": 8080, "mqtt": 1883}
 _PLAIN = {"ws": plain_senders.websocket, "mqtt": plain_senders.mqtt}
 _NAMES = {"ws": ("WebSocket", "websockets"), "mqtt": ("MQTT", "paho")}
-_WATCH_S, _PAUSE_S = 0.01, 0.05
 _UPDATE_BYTES = 520  # As long as the agent's.
 
-Arrivals = list[tuple[float, float]]
-"""When each update reached the FMS, and when it was measured."""
-Pauses = list[tuple[float, float]]
-"""When each pause of the benchmark itself ended, and how long it was."""
+Passages = list[tuple[float, float]]
+"""When each update left its sender or reached the FMS, and when it was measured."""
 
 
 @dataclass
@@ -49,9 +46,11 @@ class _Cell:
     path: mine_network.Path
     agent_id: str
     plain_id: str
+    written: list[float] = field(default_factory=list)
+    """When both senders were given each second's epoch."""
 
 
-def fresh_share(arrivals: Arrivals, from_s: float, until_s: float) -> float:
+def fresh_share(arrivals: Passages, from_s: float, until_s: float) -> float:
     """The share of this time in which the newest update that has arrived is fresh."""
     fresh_s, covered = 0.0, from_s
     for arrived, measured in sorted(arrivals):
@@ -61,24 +60,10 @@ def fresh_share(arrivals: Arrivals, from_s: float, until_s: float) -> float:
     return fresh_s / (until_s - from_s)
 
 
-def count_stale(arrivals: Arrivals, round_trip_s: float, pauses: Pauses) -> int:
-    """Those that came later than they could have, had they left in time."""
-    latest_s = _LATENCY_S + LATEST_DEPARTURE_S + round_trip_s / 2
-    return sum(
-        at - measured
-        > latest_s + sum(lost for end, lost in pauses if measured < end <= at + _PAUSE_S)
-        for at, measured in arrivals
-        if measured >= _WARM_UP_S
-    )
-
-
-async def _note_pauses(clock: Clock, pauses: Pauses) -> None:
-    """While this process is kept off the CPU, its network holds every packet."""
-    while True:
-        due = clock.now() + _WATCH_S
-        await asyncio.sleep(_WATCH_S)
-        if (lost_s := clock.now() - due) > _PAUSE_S:
-            pauses.append((clock.now(), lost_s))
+def count_stale(left: Passages, written: Sequence[float]) -> int:
+    """The updates that left, or left again, over a second after their epoch had been written."""
+    seconds = {round(m) for at, m in left if at - written[round(m)] > LATEST_DEPARTURE_S}
+    return sum(second >= _WARM_UP_S for second in seconds)
 
 
 async def measure() -> list[Row]:
@@ -88,7 +73,7 @@ async def measure() -> list[Row]:
     )
     output, _ = await process.communicate()
     if process.returncode:
-        return [Row("Freshness", "not run: it needs unshare, ip and /dev/net/tun", "", False)]
+        raise RuntimeError("its process failed. It needs unshare, ip and /dev/net/tun")
     return [Row(*row) for row in json.loads(output)]
 
 
@@ -98,7 +83,9 @@ async def _start_fms(folder: Path, take: Callable[[bytes], None], stack: AsyncEx
             while True:
                 take(await connection.recv(decode=False))
 
-    await stack.enter_async_context(serve(listen, HERE, _PORTS["ws"], close_timeout=0))
+    # Without compression, so that departures.py can read what the plain sender writes.
+    server = serve(listen, HERE, _PORTS["ws"], close_timeout=0, compression=None)
+    await stack.enter_async_context(server)
     listener = [f"listener {_PORTS['mqtt']} {HERE}", "allow_anonymous true"]
     broker = MqttPeer(folder, _PORTS["mqtt"] + 1, lambda: None, take, listener)
     await broker.open()
@@ -114,7 +101,7 @@ def _plain_update(sender_id: str, world: World, measured: float) -> str:
 async def _run(folder: Path, stack: AsyncExitStack) -> list[Row]:
     end_s, clock = _WARM_UP_S + _SECONDS, Clock()
     world = make_world(end_s + 1, receiver={"rate_hz": 1})
-    arrivals: dict[str, Arrivals] = defaultdict(list)
+    arrivals: dict[str, Passages] = defaultdict(list)
 
     def take(data: bytes) -> None:
         message = json.loads(data)
@@ -144,26 +131,32 @@ async def _run(folder: Path, stack: AsyncExitStack) -> list[Row]:
         senders.append(await stack.enter_async_context(plain))
     epochs = list(islice(world.serial(), end_s))
     clock.start(0)
-    pauses: Pauses = []
-    stack.callback(asyncio.create_task(_note_pauses(clock, pauses)).cancel)
-    for second, (_, data) in enumerate(epochs):
-        await clock.sleep_until(second + _LATENCY_S)
-        for cell, receiver, send in zip(cells, receivers, senders, strict=True):
-            receiver.write(data)
-            send(_plain_update(cell.plain_id, world, second))
-    await clock.sleep_until(end_s + 1)
+    with departures.watching(DEVICE, clock.now) as seen:
+        for second, (_, data) in enumerate(epochs):
+            await clock.sleep_until(second + _LATENCY_S)
+            for cell, receiver, send in zip(cells, receivers, senders, strict=True):
+                cell.written.append(clock.now())
+                receiver.write(data)
+                send(_plain_update(cell.plain_id, world, second))
+        await clock.sleep_until(end_s + 1)
+    left: dict[str, Passages] = defaultdict(list)
+    for at, sender_id, timestamp in seen:
+        left[sender_id].append((at, world.calendar.moment(timestamp)))
+    for sender_id, arrived in arrivals.items():
+        if {m for _, m in arrived} - {m for _, m in left[sender_id]}:
+            raise RuntimeError("an update arrived that was not seen to leave")
     return [
-        _row([c for c in cells if (c.scheme, c.path.round_trip_s) == key], arrivals, pauses)
+        _row([c for c in cells if (c.scheme, c.path.round_trip_s) == key], arrivals, left)
         for key in product(_PORTS, ROUND_TRIPS_S)
     ]
 
 
-def _row(cells: list[_Cell], arrivals: dict[str, Arrivals], pauses: Pauses) -> Row:
+def _row(cells: list[_Cell], arrivals: dict[str, Passages], left: dict[str, Passages]) -> Row:
     (link, library), round_trip_s = _NAMES[cells[0].scheme], cells[0].path.round_trip_s
 
     def judge(ids: list[str]) -> tuple[float, int]:
         shares = [fresh_share(arrivals[each], _WARM_UP_S, _WARM_UP_S + _SECONDS) for each in ids]
-        stale = sum(count_stale(arrivals[each], round_trip_s, pauses) for each in ids)
+        stale = sum(count_stale(left[each], c.written) for each, c in zip(ids, cells, strict=True))
         return round(100 * mean(shares), 1), stale
 
     ours, our_stale = judge([cell.agent_id for cell in cells])

@@ -1,4 +1,4 @@
-"""The live process under load: its intervals, CPU, memory and start-up."""
+"""The live process under load: its intervals and its start-up."""
 
 import asyncio
 import sys
@@ -6,13 +6,11 @@ from contextlib import AsyncExitStack
 from itertools import pairwise
 from urllib.request import ProxyHandler, build_opener
 
-from benchmarks.common import ALL_PARTS_ON, Row, bench, cpu_s, memory_mib, percentile
+from benchmarks.common import ALL_PARTS_ON, HUNDRED_FRAMES, Row, bench, percentile
 from escort_hil.live.rig import Rig
 from escort_hil.live.sockets import text
 
 _WARM_UP_S = 10
-# Speed, direction and yaw rate are three frames.
-_HUNDRED_FRAMES = {"rate_hz": 34}
 
 
 async def _scrape_until(rig: Rig, end_s: int) -> None:
@@ -25,15 +23,9 @@ async def _scrape_until(rig: Rig, end_s: int) -> None:
     await rig.run_until(end_s)
 
 
-def _pid(rig: Rig) -> int:
-    process = rig.stations[0].agent.process
-    assert process is not None
-    return process.pid
-
-
 async def _interval_row(seconds: int, busy_loops: int) -> Row:
     end_s, flood = seconds + _WARM_UP_S, [{"kind": "can_flood", "size": 1900}]
-    tables = {"faults": flood, "wheels": _HUNDRED_FRAMES, "agent": ALL_PARTS_ON}
+    tables = {"faults": flood, "wheels": HUNDRED_FRAMES, "agent": ALL_PARTS_ON}
     async with bench(end_s, **tables) as rig, AsyncExitStack() as stack:
         for _ in range(busy_loops):
             spin = f"import time\nwhile time.process_time() < {end_s + 30}: pass"
@@ -55,25 +47,6 @@ async def _interval_row(seconds: int, busy_loops: int) -> Row:
 async def intervals(seconds: int = 500) -> list[Row]:
     """One late update spoils two intervals, so in a short run the p99 is only the worst."""
     return [await _interval_row(seconds, 0), await _interval_row(seconds, 2)]
-
-
-async def _use(seconds: int, everything: bool) -> tuple[float, float]:
-    """The share of a core, and the peak memory."""
-    end_s, agent = seconds + _WARM_UP_S, ALL_PARTS_ON if everything else {}
-    async with bench(end_s, wheels=_HUNDRED_FRAMES, agent=agent) as rig:
-        await rig.run_until(_WARM_UP_S)
-        before_s = cpu_s(_pid(rig))
-        await (_scrape_until(rig, end_s) if everything else rig.run_until(end_s))
-        return (cpu_s(_pid(rig)) - before_s) / seconds, memory_mib(_pid(rig), "VmHWM")
-
-
-async def resources(seconds: int = 60) -> list[Row]:
-    (usual, _), (most, peak_mib) = await _use(seconds, False), await _use(seconds, True)
-    cpu = f"{usual:.1%} of a core; {most:.1%} with mesh, MPAI and a scrape a second"
-    return [
-        Row("CPU, with V2X and the black box", cpu, "3% or less", usual <= 0.03),
-        Row("Resident memory, all parts on", f"{peak_mib:.1f} MiB peak", "60 MiB", peak_mib <= 60),
-    ]
 
 
 async def start_up(starts: int = 10) -> list[Row]:

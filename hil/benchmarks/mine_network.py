@@ -16,6 +16,7 @@ from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 
 HERE = "192.0.2.1"  # RFC 5737 reserves this network for examples.
+DEVICE = "pit"
 LOSS = 0.02
 _FADE_S = 0.05  # Loss is drawn for each slice of time, so every sender on a path meets the same.
 _BETWEEN_STALLS_S = (10, 30)
@@ -60,8 +61,10 @@ class Network:
             raise RuntimeError("this must run in a network namespace of its own")
         loop = asyncio.get_running_loop()
         with pathlib.Path("/dev/net/tun").open("r+b", buffering=0) as device:
-            fcntl.ioctl(device, _TUNSETIFF, struct.pack("16sH22x", b"pit", _IFF_TUN | _IFF_NO_PI))
-            for command in ("link set lo up", f"address add {HERE}/24 dev pit", "link set pit up"):
+            request = struct.pack("16sH22x", DEVICE.encode(), _IFF_TUN | _IFF_NO_PI)
+            fcntl.ioctl(device, _TUNSETIFF, request)
+            address = f"address add {HERE}/24 dev {DEVICE}"
+            for command in ("link set lo up", address, f"link set {DEVICE} up"):
                 subprocess.run(["ip", *command.split()], check=True)
             self._device = device
             loop.add_reader(device, self._carry)

@@ -67,7 +67,7 @@ def _best_of_three(command: list[str], log: Path) -> Run:
     return min(runs)
 
 
-async def measure(seconds: int = 1800) -> list[Row]:
+async def measure(seconds: int = 180) -> list[Row]:
     with tempfile.TemporaryDirectory(prefix="escort-bench-") as folder:
         short, long = Path(folder, "short.nmea"), Path(folder, "long.nmea")
         write_log(short, seconds)
@@ -79,8 +79,8 @@ async def measure(seconds: int = 1800) -> list[Row]:
         Row(
             "Replay rate",
             f"{sentences / tenfold.seconds:,.0f} sentences/s: {ratio:.2f} of gpsdecode's",
-            "at least 0.5",
-            ratio >= 0.5,
+            "at least as fast",
+            ratio >= 1,
         ),
         Row(
             "Replay of ten times the log",

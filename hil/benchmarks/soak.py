@@ -1,32 +1,118 @@
-"""Memory over a simulated day: the core with every channel on, in a process of its own."""
+"""Memory over a day: the whole service, with its adapters, threads and black box, in fast time.
+
+Its peers share the process, so any growth of theirs counts against the agent.
+"""
 
 import asyncio
+import math
 import os
+import select
+import signal
+import tempfile
+import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
+from pathlib import Path
+from typing import NamedTuple
+from unittest.mock import patch
 
-from benchmarks.common import ALL_PARTS_ON, Row, make_scenario, memory_mib
-from escort_hil.simulated import Simulation
-from escort_hil.world import Trace
+from benchmarks import fast_time
+from benchmarks.all_parts import Polling, all_parts
+from benchmarks.common import Row, count_updates, memory_mib
+from escort_agent.adapters.config_file import load_config
+from escort_agent.service import serve
+from escort_hil.live import station
+from escort_hil.live.process import AgentProcess
+from escort_hil.live.serial_line import Pty
+
+FLAT_MIB = 1.0
+_IN_MEMORY = "/dev/shm"  # A day has 170,000 waits for the disk.
+_BLACK_BOX_MIB = 16  # Small enough that old recordings are deleted all day.
+_POLLING = Polling(display_s=4, metrics_s=60)
 
 
-def _hourly_mib(hours: int) -> list[float]:
-    simulation = Simulation(make_scenario(hours * 3600, agent=ALL_PARTS_ON), status_period_s=15)
-    world, readings, updates = simulation.agents[0].world, [], 0
-    for minute in range(1, 60 * hours + 1):
-        simulation.run_until(60 * minute)
-        updates += len(world.trace.fms)
-        world.trace = Trace()
-        if minute % 60 == 0:
-            readings.append(memory_mib(os.getpid()))
-    if updates < 0.99 * hours * 3600:
-        raise RuntimeError(f"only {updates} updates in {hours} hours")
-    return readings
+class Minute(NamedTuple):
+    mib: float
+    open_files: int
+    updates: int
 
 
-async def measure(hours: int = 24) -> list[Row]:
+class _InThisProcess(AgentProcess):
+    _task: asyncio.Task[None] | None = None
+
+    async def start(self) -> None:
+        if not self._task:
+            self._task = asyncio.create_task(serve(load_config(self.config_path)))
+            await asyncio.sleep(1)
+
+    async def stop(self, how: signal.Signals = signal.SIGTERM) -> None:
+        if self._task:
+            self._task.cancel()
+            await asyncio.wait([self._task])
+
+
+class _PromptPty(Pty):
+    def write(self, data: bytes) -> None:
+        """The kernel passes a write on in its own time, unless the other end is polled."""
+        super().write(data)
+        select.select(self._ends[1:], [], [], 0)
+
+
+def _outages(hours: int) -> list[dict[str, object]]:
+    """Every third hour the FMS, the receiver and the bus are each gone for 5 s."""
+    kinds = enumerate(("fms_down", "unplugged", "bus_off"), 1)
+    starts = [(kind, 3600 * h + 600 * n + 20) for n, kind in kinds for h in range(0, hours, 3)]
+    return [{"kind": kind, "at": at, "until": at + 5} for kind, at in starts]
+
+
+async def _live(hours: int, within_s: float) -> list[Minute]:
+    minutes: list[Minute] = []
+    real_end_s = time.perf_counter() + within_s
+    async with all_parts(
+        3600 * hours,
+        _POLLING,
+        receiver={"rate_hz": 1},
+        wheels={"rate_hz": 5},
+        faults=_outages(hours),
+        agent={"recorder": {"max_mib": _BLACK_BOX_MIB}},
+    ) as rig:
+        trace = rig.stations[0].world.trace
+        while len(minutes) < 60 * hours and time.perf_counter() < real_end_s:
+            await rig.run_until(60 * len(minutes) + 60)
+            open_files = len(list(Path("/proc/self/fd").iterdir()))
+            minutes.append(Minute(memory_mib(os.getpid()), open_files, count_updates(trace.fms)))
+            for kept in (trace.fms, trace.from_fms, trace.mpai):
+                kept.clear()
+    return minutes
+
+
+def _run(hours: int, within_s: float) -> list[Minute]:
+    os.nice(19)
+    tempfile.tempdir = _IN_MEMORY
+    with patch.multiple(station, AgentProcess=_InThisProcess, Pty=_PromptPty):
+        return fast_time.run(partial(_live, hours, within_s))
+
+
+def judge(minutes: list[Minute], hours: int) -> Row:
+    """Memory rises and falls with each recording, so the first hour's peak is the base."""
+    name, target = "Memory of the whole process over a day", f"under {FLAT_MIB:g} MiB a day"
+    updates, done_h = sum(minute.updates for minute in minutes), len(minutes) / 60
+    if done_h < 2 or updates < 0.98 * 60 * len(minutes):
+        return Row(name, f"only {updates:,} updates, in {done_h:.1f} hours", target, False)
+    base_mib = max(minute.mib for minute in minutes[:60])
+    growth_mib = max(minute.mib for minute in minutes[60:]) - base_mib
+    opened = minutes[-1].open_files - minutes[0].open_files
+    result = (
+        f"{base_mib - minutes[0].mib:+.1f} MiB in the first hour, then {growth_mib:+.1f} MiB to "
+        f"hour {done_h:.0f}; {opened:+} open files; {updates:,} updates"
+    )
+    if done_h < hours:
+        name = f"Memory of the whole process over {done_h:.0f} hours (`soak` runs all {hours})"
+    return Row(name, result, target, growth_mib < FLAT_MIB * done_h / hours)
+
+
+async def measure(hours: int = 24, within_s: float = math.inf) -> list[Row]:
+    """It stops early once it has taken `within_s` of real time, and the row then says so."""
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        readings = await asyncio.wrap_future(pool.submit(_hourly_mib, hours))
-    growth_mib = max(readings) - readings[0]
-    name = f"Memory growth from simulated hour 1 to {hours}"
-    return [Row(name, f"{growth_mib:.1f} MiB", "flat (under 1 MiB)", growth_mib < 1)]
+        return [judge(await asyncio.wrap_future(pool.submit(_run, hours, within_s)), hours)]

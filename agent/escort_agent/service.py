@@ -1,6 +1,7 @@
 """The running agent: one event loop that joins the adapters to the core."""
 
 import asyncio
+import asyncio.sslproto
 import gc
 import signal
 import sys
@@ -12,6 +13,7 @@ from typing import TYPE_CHECKING
 from escort_agent.adapters.base import Adapter, Transport, now_ns, verified_unix_s
 from escort_agent.adapters.boot import boot
 from escort_agent.adapters.control import ControlServer
+from escort_agent.adapters.gatherer import Gatherer
 from escort_agent.adapters.journal import log_note
 from escort_agent.adapters.links import open_link
 from escort_agent.adapters.ntp import NtpSockets
@@ -48,6 +50,8 @@ _HOST_CLOCK_EVERY_S = 2.0
 _LONGEST_HANDLING_NS = 250 * MILLISECOND
 # A thread that is writing to disk gives the interpreter back within this, not within 5 ms.
 _THREAD_SWITCH_S = 0.001
+# Twice the largest TLS record. asyncio would keep 256 KiB for each connection.
+_TLS_BUFFER_BYTES = 32 << 10
 
 
 def is_stale(message: Send, since_event_ns: int) -> bool:
@@ -69,7 +73,7 @@ class Service:
         self._timer_ns = LONG_AGO
         self._ended: asyncio.Future[None] = self._loop.create_future()
         self._settings = digests(config)
-        self._core = core = boot(config, now_ns(), read_state_file(config.state.path))
+        self._core = core = boot(config, now_ns(), read_state_file(config.state.path), lean=True)
         self._clock = partial(verified_unix_s, core.context)
         self._transports = self._open_transports(config)
         self._state_file = StateFile(config.state.path, self.emit)
@@ -77,7 +81,7 @@ class Service:
         cab = Cab(config, self.emit, self._control.answer, lambda: core.context.state)
         self._http = HttpServer(config.http, self.emit, self._status, cab)
         self._notifier = Notifier(core.status)
-        self._receiver = Receiver(config.gnss, self.emit)
+        self._receiver = Receiver(config.gnss, Gatherer(self.emit).emit)
         self._corrections: Adapter | None = None
         if config.ntrip:
             from escort_agent.adapters.corrections import Corrections
@@ -221,6 +225,7 @@ class Service:
 async def serve(config: Config) -> None:
     service = Service(config)
     sys.setswitchinterval(_THREAD_SWITCH_S)
+    asyncio.sslproto.SSLProtocol.max_size = _TLS_BUFFER_BYTES
     # What start-up made lives for good, and a collection that walked it would delay an update.
     gc.collect()
     gc.freeze()

@@ -30,7 +30,7 @@ def with_sigmas(lines: Iterable[bytes]) -> Iterator[bytes]:
             fix = json.loads(line)
         elif line.startswith(_SIGMAS):
             sigmas = json.loads(line)
-        if "altHAE" in fix and sigmas and fix.get("time") == sigmas.get("time"):
+        if "altHAE" in fix and "time" in fix and fix["time"] == sigmas.get("time"):
             yield _update(fix, sigmas)
             fix = {}
 

@@ -81,7 +81,9 @@ async def _live(hours: int, within_s: float) -> list[Minute]:
         while len(minutes) < 60 * hours and time.perf_counter() < real_end_s:
             await rig.run_until(60 * len(minutes) + 60)
             open_files = len(list(Path("/proc/self/fd").iterdir()))
-            minutes.append(Minute(memory_mib(os.getpid()), open_files, count_updates(trace.fms)))
+            # Not the pages of files, which the kernel may take back and so hide a leak.
+            mib = memory_mib(os.getpid(), "RssAnon")
+            minutes.append(Minute(mib, open_files, count_updates(trace.fms)))
             for kept in (trace.fms, trace.from_fms, trace.mpai):
                 kept.clear()
     return minutes

@@ -21,6 +21,7 @@ from benchmarks import fast_time
 from benchmarks.all_parts import Polling, all_parts
 from benchmarks.common import Row, count_updates, memory_mib
 from escort_agent.adapters.config_file import load_config
+from escort_agent.adapters.journal import configure_logging
 from escort_agent.service import serve
 from escort_hil.live import station
 from escort_hil.live.process import AgentProcess
@@ -91,6 +92,8 @@ async def _live(hours: int, within_s: float) -> list[Minute]:
 
 def _run(hours: int, within_s: float) -> list[Minute]:
     os.nice(19)
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # The agent's log. An error is passed up as it is.
+    configure_logging()
     tempfile.tempdir = _IN_MEMORY
     with patch.multiple(station, AgentProcess=_InThisProcess, Pty=_PromptPty):
         return fast_time.run(partial(_live, hours, within_s))

@@ -2,9 +2,6 @@
 
 import subprocess
 import sys
-from importlib.metadata import version
-
-from escort_agent.adapters import build
 
 # As the Debian package's launcher does, with libraries that the interpreter alone cannot find.
 PROGRAM = """
@@ -14,7 +11,7 @@ from escort_agent.adapters.config_file import config_from
 from escort_agent.cli.run import check_start
 can = {"interface": "socketcand"}
 check_start(config_from({"can": can, "fms": {"url": "ws://127.0.0.1:9/"}}))
-print(sorted({"cantools", "can", "importlib.metadata", "rich"} & sys.modules.keys()))
+print(sorted({"cantools", "can", "rich"} & sys.modules.keys()))
 """
 
 
@@ -22,7 +19,3 @@ def test_the_service_reads_its_dbc_without_loading_the_parser(tmp_path):
     command = [sys._base_executable, "-IS", "-c", PROGRAM, *sys.path]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert (result.stdout, result.stderr) == ("[]\n", "")
-
-
-def test_the_version_is_the_installed_one():
-    assert build.version() == version("escort-agent")

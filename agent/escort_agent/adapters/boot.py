@@ -17,8 +17,12 @@ def boot(
     seed: str | None = None,
     *,
     live: bool = True,
+    lean: bool = False,
 ) -> Core:
-    """`saved` is the state file. With `live` off, the core takes the epochs of a log."""
+    """`saved` is the state file. With `live` off, the core takes the epochs of a log.
+
+    `lean` spends a moment more to keep the DBC parser out of a process that runs for long.
+    """
     context = Context(
         seed=seed or secrets.token_hex(16),
         leaps=load_leap_table(config.time.leap_file),
@@ -28,7 +32,7 @@ def boot(
     if config.can:
         from escort_agent.adapters.dbc import load_signals
 
-        signals = load_signals(config.can)
+        signals = load_signals(config.can, lean=lean)
     advisers: list[Part] = []
     if config.v2x and config.v2x.listen:
         from escort_agent.v2x.stations import Stations

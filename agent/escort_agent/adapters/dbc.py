@@ -1,10 +1,11 @@
 """Loads the configured signals from a DBC.
 
 A large DBC is parsed in a short-lived child process: it takes tens of MiB, which Python would keep
-for the life of the service. A small one is not worth the child's quarter of a second.
+for the life of the process. So is every DBC of the service, since cantools alone takes 6 MiB.
 """
 
 import functools
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -21,12 +22,12 @@ MAX_BYTES = 8 << 20
 LARGE_BYTES = 64 << 10
 
 
-def load_signals(config: CanConfig) -> CanSignals:
-    """BadValue names the key that is wrong."""
+def load_signals(config: CanConfig, *, lean: bool = False) -> CanSignals:
+    """BadValue names the key that is wrong. `lean` keeps cantools out of this process."""
     path = shipped("dbc") / f"{config.dbc}.dbc" if config.dbc in SHIPPED_DBCS else Path(config.dbc)
     try:
         text = read_text(path, MAX_BYTES)
-        return (_compile_in_child if len(text) > LARGE_BYTES else _compile)(config, text)
+        return (_compile_in_child if lean or len(text) > LARGE_BYTES else _compile)(config, text)
     except UserError as error:
         raise BadValue("can.dbc", f'{error}. Use "j1939", "obd2" or a DBC file') from error
 
@@ -42,6 +43,8 @@ def _compile(config: CanConfig, text: str) -> CanSignals:
 def _compile_in_child(config: CanConfig, text: str) -> CanSignals:
     child = subprocess.run(
         [sys.executable, "-P", "-m", __name__],
+        # The Debian package keeps its libraries in a folder that only its launcher knows.
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
         input=msgspec.json.encode((config, text)),
         capture_output=True,
         check=False,

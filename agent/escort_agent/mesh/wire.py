@@ -72,11 +72,12 @@ class Wire:
         return self._remember(message.transmitter_id, message.message_id, now_ns)
 
     def _remember(self, sender: int, message_id: str, now_ns: Monotonic) -> str | None:
-        if sender not in self._seen and len(self._seen) >= MAX_SENDERS:
+        if sender not in self._seen and self._seen:
             quietest = next(iter(self._seen))
-            if now_ns - max(self._seen[quietest].values()) <= _MEMORY_NS:
+            if now_ns - max(self._seen[quietest].values()) > _MEMORY_NS:
+                del self._seen[quietest]
+            elif len(self._seen) >= MAX_SENDERS:
                 return "flood"
-            del self._seen[quietest]
         ids = self._seen.get(sender, {})
         ids = {seen: at_ns for seen, at_ns in ids.items() if now_ns - at_ns <= _MEMORY_NS}
         if message_id in ids:

@@ -100,6 +100,7 @@ def purge() -> str:
     recordings = set(vehicle.STATE.glob("recordings/*.mcap"))
     follow("install.md", "Remove")
     assert unit("ActiveState") == "inactive"
-    assert not run("find /etc /usr /lib/systemd -xdev -name '*escort*' ! -name '*.network'")
+    left = run("find /etc /usr -xdev -name '*escort*' ! -name '*.network'")
+    assert not left, left
     assert recordings <= set(vehicle.STATE.glob("recordings/*"))
     return "nothing is left but the recordings, the users and the CAN link"

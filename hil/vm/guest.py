@@ -1,5 +1,6 @@
 """In the guest: runs the checks that the kernel's command line names, and powers off."""
 
+import os
 import re
 import signal
 import subprocess
@@ -67,6 +68,7 @@ def main() -> None:
     named = re.search(r"escort\.vm-test=(\S+)", Path("/proc/cmdline").read_text())
     if not named:
         raise SystemExit("This changes the system, so it runs only in the guest of `make vm-test`")
+    del os.environ["PYTHONPATH"]  # It is for these checks, and not for the agents that they run.
     _run(plan(named[1].split(",")))
     subprocess.run(["systemctl", "poweroff", "--force"])
 

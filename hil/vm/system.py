@@ -11,7 +11,7 @@ BUILD = ROOT / "build" / "vm"
 
 _SUITE = "bookworm"
 _BASE = "dbus initramfs-tools iproute2 kmod linux-image-amd64 python3 sudo systemd-sysv udev"
-_KIOSK = "alsa-utils cage chromium chromium-sandbox fonts-dejavu-core libpam-systemd xwayland"
+
 _HOST_APT_SOURCES = (Path("/etc/apt/sources.list.d/debian.sources"), Path("/etc/apt/sources.list"))
 # Only the drivers for the guest's disk go into its initrd, which makes it quick to build and boot.
 _SMALL_INITRD = (
@@ -39,9 +39,15 @@ def _bootstrap(root: Path, *options: str) -> None:
     subprocess.run([*command, root, *sources], check=True, stdout=subprocess.DEVNULL)
 
 
+def kiosk_packages() -> list[str]:
+    """Those that the kiosk page has the installer fetch, so that a missing one fails the test."""
+    command = (ROOT / "docs/kiosk.md").read_text().split("--no-install-recommends")[1]
+    return command.split("\n\n")[0].replace("\\", "").split()
+
+
 def amd64_guest() -> Path:
     """A folder with system.img, vmlinuz and initrd.img. A change of packages makes a new one."""
-    packages = f"{_BASE} {_KIOSK}"
+    packages = " ".join([_BASE, *kiosk_packages()])
     folder = BUILD / f"amd64-{hashlib.sha256(packages.encode()).hexdigest()[:8]}"
     if not folder.exists():
         print(f"Building {folder}", flush=True)

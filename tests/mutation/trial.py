@@ -83,7 +83,7 @@ class Tests:
     def run(self, test, limit_s):
         """The outcome (passed, failed, skipped or overran) and the CPU time."""
         if test not in self._items:
-            self.collect(test.partition("[")[0])
+            self.collect(test.partition("::")[0])
         if not (item := self._items.get(test)):
             return "skipped", 0
         self._outcome, start = "passed", time.process_time()

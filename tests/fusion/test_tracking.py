@@ -426,7 +426,7 @@ def test_after_a_gap_that_no_wheels_watched(unwatched_s, extra_m, sigma_rad, con
     [
         (150, 5, 19, False),
         (150, 5, 21, True),
-        (90, 5, 1, True),
+        (90, 5, 2, True),
         (150, 0.9, 19, True),
         (None, 5, 19, True),
     ],

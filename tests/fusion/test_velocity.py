@@ -134,7 +134,7 @@ def test_the_course_is_used_above_a_speed_that_multipath_does_not_give(
 @pytest.mark.parametrize("lag_s", [0, 0.3])
 def test_an_antennas_own_velocity_in_a_turn_agrees_with_the_vehicles(way, lag_s):
     motion = moving(way * 5, 30, sigma_mps=1, sigma_deg=20, forward_m=3, right_m=1)
-    motion.turn_rate = 0.4
+    motion.turn_rate, motion.steered = 0.4, False
     own = complex(way * 5 - 0.4 * 1, 0.4 * 3)
     course_deg = 30 + math.degrees(math.atan2(own.imag, own.real) - 0.4 * lag_s)
     checked(
@@ -172,7 +172,7 @@ def test_a_velocity_across_the_heading_shows_no_direction(course_deg, along_mps)
 
 @pytest.mark.parametrize(
     ("stated", "step", "out"),
-    [(8, 8, {"wheels"}), (8, 10, {"velocity"}), (0.3, 0.3, set()), (8, 0, {"wheels"}),
+    [(8, 8, {"wheels"}), (8, 10, {"velocity"}), (0.19, 0.19, set()), (0.3, 0.3, {"wheels"}), (8, 0, {"wheels"}),
      (9.6 + 2.8j, 9.6 + 2.8j, {"yaw_rate", "antennas"}), (9.6 + 2.8j, 10, {"velocity"})],
 )  # fmt: skip
 def test_the_positions_decide_between_the_velocity_and_the_vehicles_own_sensors(stated, step, out):

@@ -172,3 +172,32 @@ def test_the_positions_decide_between_the_antennas_and_the_filter(antennas_are_r
     assert sources.antennas.dismissed is not antennas_are_right
     assert sources.velocity.dismissed is antennas_are_right
     assert sources.yaw_rate.dismissed is (antennas_are_right and not steered)
+
+
+@pytest.mark.parametrize(("proven", "cause"), [(False, "unproven"), (True, "disputed")])
+def test_in_a_bend_a_heading_from_the_course_neither_proves_nor_faults_antennas(proven, cause):
+    motion, sources = moving(5, 100), Sources(antennas=Source(proven=proven))
+    motion.turn_rate = 0.5
+    Antennas(0).check(motion, sources, known(), sighting(heading_deg=110))
+    assert sources.status()["antennas"].cause == cause
+
+
+@pytest.mark.parametrize(
+    ("speed_mps", "course_deg", "steered", "wins"),
+    [(5, 120, False, True), (-5, 300, False, True), (5, 116.5, False, True),
+     (5, 115.5, False, False),
+     (5, 120, True, False), (1.9, 120, False, False), (5, None, False, False)],
+)  # fmt: skip
+def test_proven_antennas_and_the_course_outvote_the_yaw_rate(speed_mps, course_deg, steered, wins):
+    motion, sources = moving(speed_mps, 100), Sources(antennas=Source(proven=True))
+    motion.steered, velocity = steered, {"speed_mps": abs(speed_mps), "course_deg": course_deg}
+    Antennas(0).check(motion, sources, known(), sighting(heading_deg=120, **velocity))
+    assert (sources.yaw_rate.dismissed, sources.antennas.standing == "good") == (wins, wins)
+    assert heading_deg(motion) == pytest.approx(120 if wins else 100)
+
+
+@pytest.mark.parametrize(("before_deg", "fused_deg"), [(100, 100.5), (101, 100)])
+def test_a_heading_that_only_repeats_is_not_fused_again(before_deg, fused_deg):
+    motion, sources = moving(0, 100, sigma_deg=0.4), Sources(antennas=Source(proven=True))
+    Antennas(0, math.radians(before_deg)).check(motion, sources, known(), sighting(heading_deg=101))
+    assert heading_deg(motion) == pytest.approx(fused_deg)

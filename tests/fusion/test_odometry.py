@@ -4,11 +4,14 @@ import math
 
 import pytest
 
+from escort_agent.fusion.creeping import allow_for_creeping
 from escort_agent.fusion.gyro import Gyro
 from escort_agent.fusion.kalman import BIAS, HEADING, SCALE, SPEED
 from escort_agent.fusion.odometry import Odometry
+from escort_agent.fusion.position import Position
 from escort_agent.fusion.sources import Source, Sources
 from escort_agent.model.units import ns
+from escort_agent.model.vehicle_state import Quality
 from support.sightings import make_wheel, moving, sighting
 
 
@@ -214,3 +217,72 @@ def test_a_yaw_rate_that_has_not_changed_for_3_s_is_not_relied_on_alone():
     )
     assert alone == (True, True, True, False, True)
     assert [math.degrees(each) for each in rates] == pytest.approx([-2, -2, -2, -2, -3])
+
+
+def test_a_scale_that_was_learned_afresh_gets_another_30_s():
+    rolling, scales = Rolling(10), []
+    rolling.wheels.find("outvoted")
+    rolling.motion.kalman.x[SPEED] = 5
+    for _ in range(62):
+        rolling.motion.kalman.reset(SCALE, 1.2, 0)
+        rolling.test()
+        scales.append(rolling.motion.scale)
+    assert [at for at, scale in enumerate(scales, 1) if scale == 1] == [31, 62]
+
+
+@pytest.mark.parametrize(
+    ("fix", "opens"),
+    [
+        ({}, True),
+        ({"quality": Quality.AUTONOMOUS}, False),
+        ({"quality": Quality.AUTONOMOUS, "speed_mps": 5}, True),
+    ],
+)
+def test_an_unusual_scale_is_allowed_only_where_something_can_measure_it(fix, opens):
+    motion = moving(5)
+    Odometry().test(motion, Sources(), sighting(**fix), True)
+    assert (motion.kalman.sigma(SCALE) > 0.03) is opens
+
+
+@pytest.mark.parametrize(
+    ("step_m", "in_gear", "wrong"), [(0.08, False, True), (0.08, True, False), (0.09, True, True)]
+)
+def test_it_takes_more_to_overrule_the_gear(step_m, in_gear, wrong):
+    odometry = Odometry(raw_mps=1, guessed_m=step_m, in_gear=in_gear)
+    assert odometry.check_way(moving(1), sighting(-step_m), None) is wrong
+
+
+def test_a_yaw_rate_is_not_tested_against_a_heading_that_is_unknown():
+    gyro, motion, source = Gyro(), moving(10), Source()
+    for oriented in (True, False, True):
+        motion.oriented = oriented
+        gyro.rate(motion, source, make_wheel(10, yaw_rate_dps=20), 1, False)
+        gyro.test(motion, source)
+    assert source.standing == "good"
+
+
+def creeping(speed_mps, raw_mps=0, standing="good", steered=True, position=None, **fix):
+    motion, odometry = moving(0, 90), Odometry(driving=True, raw_mps=raw_mps)
+    seen, motion.steered = sighting(seconds=0.5, speed_mps=speed_mps, **fix), steered
+    allow_for_creeping(motion, odometry, Source(standing, True), position or Position(), seen)
+    return odometry.creeping, seen.speed_doubt_mps, motion.kalman.sigma(HEADING), seen.creeps
+
+
+@pytest.mark.parametrize(
+    ("speed_mps", "changes", "expected"),
+    [
+        (0.12, {}, (False, 0.2, 0, False)),
+        (0.4, {}, (True, 0.4, 0.01, False)),
+        (0.8, {}, (False, 0.2, 0, False)),
+        (0.4, {"raw_mps": 0.4}, (False, 0, 0, False)),
+        (0.4, {"steered": False}, (True, 0.4, 0, False)),
+        (0.4, {"quality": Quality.AUTONOMOUS}, (False, 0.2, 0, False)),
+        (0.4, {"quality": Quality.AUTONOMOUS, "standing": "disputed"}, (True, 0.4, 0.01, True)),
+        (None, {"position": Position(last_jump=(0, -1), drift_mps=0.4)}, (True, 0.4, 0.01, False)),
+        (None, {"position": Position(last_jump=(-1, 0), drift_mps=0.4)}, (False, 0.2, 0, False)),
+    ],
+)
+def test_wheels_at_zero_do_not_rule_out_a_creep_that_the_receiver_shows(
+    speed_mps, changes, expected
+):
+    assert creeping(speed_mps, **changes) == pytest.approx(expected, abs=1e-6)

@@ -66,3 +66,35 @@ def test_it_thaws_by_moving_no_further_than_the_vehicle_may_have(step_m, thaws):
     stall = stalled_for_10_m()
     assert stall.check(Sources(), sighting(step_m, wheel=make_wheel(0)), 0) is thaws
     assert (stall.hidden_m == 0) is thaws
+
+
+@pytest.mark.parametrize(("step_m", "thaws"), [(16.2, True), (16.3, False)])
+def test_with_no_wheels_to_count_the_distance_it_may_have_gathered_speed(step_m, thaws):
+    stall = Stall()
+    stall.check(Sources(), sighting(speed_mps=10), 0)
+    assert stall.check(Sources(), sighting(step_m, speed_mps=10), 0) is thaws
+
+
+@pytest.mark.parametrize(("speed_mps", "thaws"), [(0.3, False), (0.31, True)])
+def test_a_live_velocity_thaws_it_before_the_positions_can(speed_mps, thaws):
+    seen = sighting(0.01, wheel=make_wheel(0), speed_mps=speed_mps)
+    assert stalled_for_10_m().check(Sources(), seen, 0) is thaws
+
+
+def test_one_twitch_does_not_end_the_doubt():
+    stall = stalled_for_10_m()
+    stall.check(Sources(), sighting(1, wheel=make_wheel(1)), 0)
+    stall.check(Sources(), sighting(wheel=make_wheel(1)), 0)
+    assert stall.hidden_m == pytest.approx(11.9)
+
+
+@pytest.mark.parametrize(
+    ("step_m", "continues", "last_mps"),
+    [(10, True, 10), (8, True, 6), (8, False, 3), (20, False, 10), (1, False, 1)],
+)
+def test_a_speed_that_drops_faster_than_the_positions_allow_is_remembered(
+    step_m, continues, last_mps
+):
+    stall = Stall(last_mps=10)
+    stall.check(Sources(), sighting(step_m, continues=continues, speed_mps=1), 0)
+    assert stall.last_mps == pytest.approx(last_mps)

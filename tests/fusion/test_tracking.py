@@ -6,20 +6,17 @@ from cmath import rect
 import pytest
 from msgspec.structs import replace
 
-from escort_agent.fusion.antennas import Antennas
 from escort_agent.fusion.doppler import Doppler
 from escort_agent.fusion.doubt import Doubt
-from escort_agent.fusion.heading import Direction
 from escort_agent.fusion.height import Height
 from escort_agent.fusion.kalman import EAST, ERROR_EAST, ERROR_NORTH, HEADING, NORTH, SPEED
-from escort_agent.fusion.landing import Landing
+from escort_agent.fusion.landing import Landing, unmodelled_m
 from escort_agent.fusion.position import Position
 from escort_agent.fusion.reckoning import Reckoning
 from escort_agent.fusion.repeats import Repeats
 from escort_agent.fusion.restart import Findings
 from escort_agent.fusion.skew import Skew
 from escort_agent.fusion.sources import Source, Sources
-from escort_agent.fusion.tracker import Tracker
 from escort_agent.fusion.velocity import Velocity
 from escort_agent.fusion.widening import doubts_of, measured_place
 from escort_agent.model import geo
@@ -27,7 +24,7 @@ from escort_agent.model.reasons import Reason
 from escort_agent.model.units import ns
 from escort_agent.model.vehicle_state import Quality
 from support.estimating import START_NS, Trip, moved
-from support.sightings import make_wheel, moving, sighting
+from support.sightings import make_wheel, moving, sighting, tracker_with
 
 FLOAT = Quality.RTK_FLOAT
 
@@ -292,21 +289,6 @@ def test_askew_antennas_show_beyond_what_sideslip_turns_and_noise_explain(
     out_deg, changes, shown_deg
 ):
     assert skew_deg(out_deg, **changes) == pytest.approx(shown_deg, rel=0.02)
-
-
-def tracker_with(speed_mps=10, **changes):
-    tracker = Tracker(
-        moving(speed_mps), Direction(evidence=4, watched=True), Antennas(0), confirmed=True
-    )
-    tracker.height.follow(sighting())
-    tracker.integrity.was_fixed = True
-    for path, value in changes.items():
-        *parts, name = path.split("__")
-        owner = tracker
-        for part in parts:
-            owner = getattr(owner, part)
-        setattr(owner, name, value)
-    return tracker
 
 
 @pytest.mark.parametrize(
@@ -574,3 +556,91 @@ def test_the_state_tells_of_slip_and_gives_the_yaw_rate_anticlockwise(factor, sl
     moment = Trip([(4, 9, 0), (4, 9, 40)], rate_hz=2, wheel=slips)[7]
     assert moment.state.slipping is slipping
     assert moment.state.yaw_rate_dps == pytest.approx(moment.truth.yaw_rate_dps, abs=0.5)
+
+
+@pytest.mark.parametrize("way", [1, -1])
+def test_a_velocity_in_doubt_leaves_the_heading_as_unsure_in_reverse_as_forward(way):
+    motion = moving(way * 4)
+    motion.doubt_velocity(4)
+    assert motion.kalman.sigma(HEADING) == pytest.approx(math.pi / 4)
+
+
+@pytest.mark.parametrize(
+    ("miss_m", "changes", "surprise"), [(3, {}, 3.5), (1, {}, 0), (3, {"on_wheels": True}, 0)]
+)
+def test_a_step_beyond_what_a_driver_explains_counts_as_straying(miss_m, changes, surprise):
+    against_filter(miss_m, position=(position := Position()), **changes)
+    assert position.surprise == pytest.approx(surprise, abs=0.01)
+
+
+@pytest.mark.parametrize(("miss_m", "doubt_mps"), [(0.19, 0), (0.25, 0.05), (0.9, 0.7)])
+def test_a_miss_of_over_three_sigmas_already_casts_doubt_on_the_speed(miss_m, doubt_mps):
+    assert against_velocity([miss_m])[2].speed_doubt_mps == pytest.approx(doubt_mps, abs=0.001)
+
+
+def test_a_bend_in_the_step_excuses_the_position_and_not_the_speed():
+    jumps, _, seen = against_velocity([1.2], step_variance=0.5**2, bend_m=0.5)
+    assert (jumps, seen.speed_doubt_mps) == ([None], pytest.approx(1, abs=0.001))
+
+
+@pytest.mark.parametrize(
+    ("step_m", "unwatched_s", "steered", "sigma_m"),
+    [(40, 4, False, 0.4), (30, 4, False, 0.4), (44, 4, False, 1.077), (90, 4, False, 3.027),
+     (90, 0, False, 0.4), (40, 4, True, 10.008)],
+)  # fmt: skip
+def test_a_gap_excuses_a_share_of_its_length_pulling_away_and_a_bend(
+    step_m, unwatched_s, steered, sigma_m
+):
+    seen = sighting(step_m, 4, reckoned=40, course_deg=90, speed_mps=1.1)
+    assert unmodelled_m(seen, steered, unwatched_s) == pytest.approx(sigma_m, abs=0.001)
+
+
+@pytest.mark.parametrize(
+    ("changes", "seen", "grade"),
+    [
+        ({}, {"reckoned": 4}, 0.01),
+        ({"speed_mps": -10}, {"reckoned": 4}, -0.01),
+        ({}, {"reckoned": 20}, 0.005),
+        ({"odometry__driving": True}, {"wheel": make_wheel(25)}, 0.004),
+        ({"odometry__driving": True, "unwatched_s": 0.5}, {"wheel": make_wheel(25)}, 0.01),
+        ({"motion__oriented": False}, {"reckoned": 0, "step": 40}, 0.0025),
+        (
+            {"position__drift_mps": 1, "position__drift_lasts_s": 9},
+            {"step": 40, "reckoned": 4},
+            0.0025,
+        ),
+    ],
+)
+def test_the_grade_is_reckoned_over_the_least_noisy_distance(changes, seen, grade):
+    tracker = tracker_with(motion__steered=False, **changes)
+    tracker.motion.kalman.reset(NORTH, 0, 1e4)
+    tracker.motion.kalman.reset(SPEED, tracker.motion.speed_mps, 1e3 * ("wheel" in seen))
+    tracker.on_fix(sighting(**{"step": 10, "elevation_m": 0.1} | seen), False, False)
+    assert tracker.height.grade == pytest.approx(grade)
+
+
+@pytest.mark.parametrize(("step_m", "doubt_mps"), [(10.07, 0), (10.5, 0.427), (9.5, 0.427)])
+def test_with_no_velocity_a_step_unlike_the_wheels_casts_doubt_on_the_speed(step_m, doubt_mps):
+    tracker = tracker_with(odometry__driving=True, odometry__raw_mps=10)
+    tracker.on_fix(seen := sighting(step_m, wheel=make_wheel(10)), False, False)
+    assert seen.speed_doubt_mps == pytest.approx(doubt_mps, abs=0.001)
+    assert tracker.sources.wheels.ratio == tracker.sources.position.ratio == 0
+
+
+def test_a_frozen_fix_fails_its_test_and_teaches_nothing():
+    tracker = tracker_with(0)
+    tracker.on_fix(sighting(speed_mps=5, course_deg=0), False, False)
+    position = tracker.sources.position
+    assert (position.standing, position.ratio > 1) == ("disputed", True)
+    assert (tracker.unwatched_s, tracker.motion.speed_mps) == (1, 0)
+
+
+def test_beginning_again_forgets_the_sums_and_the_place():
+    tracker = tracker_with(position__window__miss=(1, 0), height__window__miss=(1, 0))
+    tracker.motion.kalman.x[NORTH], tracker.chords.steps = 50, [(1, 1, 1)]
+    tracker.begin(sighting(elevation_m=9))
+    assert (tracker.position.window.miss, tracker.height.window.miss) == ((0, 0), (0, 0))
+    assert (tracker.confirmed, tracker.chords.steps, tracker.height.elevation_m) == (False, [], 9)
+    assert (tracker.motion.kalman.x[NORTH], tracker.motion.kalman.sigma(NORTH)) == pytest.approx(
+        (0, 0.02), abs=1e-3
+    )

@@ -9,8 +9,10 @@ from escort_agent.fusion.doppler import Doppler
 from escort_agent.fusion.heading import Direction
 from escort_agent.fusion.kalman import HEADING, SPEED
 from escort_agent.fusion.odometry import Odometry
+from escort_agent.fusion.repeats import Repeats
 from escort_agent.fusion.sources import Source, Sources
 from escort_agent.fusion.velocity import Velocity
+from escort_agent.fusion.velocity_reading import Reading
 from escort_agent.model import geo
 from escort_agent.model.vehicle_state import Quality
 from support.sightings import heading_deg, known, make_wheel, moving, sighting
@@ -172,7 +174,8 @@ def test_a_velocity_across_the_heading_shows_no_direction(course_deg, along_mps)
 
 @pytest.mark.parametrize(
     ("stated", "step", "out"),
-    [(8, 8, {"wheels"}), (8, 10, {"velocity"}), (0.19, 0.19, set()), (0.3, 0.3, {"wheels"}), (8, 0, {"wheels"}),
+    [(8, 8, {"wheels"}), (8, 10, {"velocity"}), (0.19, 0.19, set()), (0.3, 0.3, {"wheels"}),
+     (8, 0, {"wheels"}),
      (9.6 + 2.8j, 9.6 + 2.8j, {"yaw_rate", "antennas"}), (9.6 + 2.8j, 10, {"velocity"})],
 )  # fmt: skip
 def test_the_positions_decide_between_the_velocity_and_the_vehicles_own_sensors(stated, step, out):
@@ -231,3 +234,125 @@ def test_a_chord_that_contradicts_a_known_speed_replaces_it(known_mps, agrees):
     motion = moving(known_mps, None)
     assert Chords().follow(motion, Direction(), sighting(2, 0.2), True, 0) is agrees
     assert motion.speed_mps == pytest.approx(known_mps if agrees else 10)
+
+
+@pytest.mark.parametrize(("known_mps", "oriented"), [(0, False), (0.09, False), (0.11, True)])
+def test_a_drifting_position_gives_no_heading_to_a_vehicle_that_stands(known_mps, oriented):
+    motion = moving(known_mps, None)
+    assert Chords().follow(motion, Direction(), sighting(0.2), True, 0)
+    assert motion.oriented is oriented
+
+
+@pytest.mark.parametrize(
+    ("velocities", "seconds", "turn_dps"),
+    [([(5, 355), (5, 5)], 1, 10), ([(5, 5), (5, 355), (5, 350)], 0.5, -10), ([(5, 0),
+     (5, 3)], 0.1, 10),
+     ([(5, 90), (5, 0)], 1, -45.84), ([(5, 0), (5, 90)], 1, 45.84), ([(1, 0), (5, 10)], 1, 0),
+     ([(5, 0), (5, 10)], 1.7, 0), ([(5, 0), (5, 10), (5, None)], 1, 0)],
+)  # fmt: skip
+def test_the_courses_turn_rate_is_followed_up_to_full_lock(velocities, seconds, turn_dps):
+    doppler, _ = followed(*velocities, seconds=seconds)
+    assert math.degrees(doppler.turn_rate) == pytest.approx(turn_dps, abs=0.01)
+
+
+@pytest.mark.parametrize(("change_mps", "abrupt_mps"), [(1.4, 0), (-3, 1.55)])
+def test_a_change_beyond_ordinary_driving_may_be_false(change_mps, abrupt_mps):
+    doppler, _ = followed((10, 0), (10 + change_mps, 0), seconds=0.5)
+    assert doppler.abrupt_mps == pytest.approx(abrupt_mps)
+
+
+@pytest.mark.parametrize(
+    ("velocities", "sigma_m"),
+    [([(4, 0), (4, 0)], 0.01), ([(4, 0), (8, 0)], 0.1254), ([(4, 0), (6, 0), (8, 0)], 0.01),
+     ([(0.15, None), (0.15, None)], 0.0757)],
+)  # fmt: skip
+def test_the_steps_sigma_covers_a_change_of_acceleration_and_a_missing_course(velocities, sigma_m):
+    doppler, _ = followed(*velocities, seconds=0.25)
+    assert math.sqrt(doppler.step_variance) == pytest.approx(sigma_m, rel=0.01)
+
+
+def stuck_for(seconds):
+    return Repeats(seconds, length=9, share=0.01)
+
+
+@pytest.mark.parametrize(
+    ("stuck_s", "step_s", "sigmas"),
+    [(0.9, 1, (0, 0)), (2, 1.5, (3, 16)), (2, 0.25, (6, 32)), (9, 1, (6, 32))],
+)
+def test_a_stuck_value_counts_for_no_more_than_a_driver_can_have_done(stuck_s, step_s, sigmas):
+    reading, repeats = Reading(5, 0), stuck_for(stuck_s)
+    reading.discount_repeats(Doppler(speed_repeats=repeats, course_repeats=repeats), step_s)
+    found = math.sqrt(reading.speed_noise), math.degrees(math.sqrt(reading.turn_noise))
+    assert found == pytest.approx(sigmas)
+
+
+@pytest.mark.parametrize(
+    ("driving", "unchanged_s", "doubt_mps", "both_stuck"),
+    [(False, 0, 3, False), (True, 0.9, 0, False), (True, 1, 3, True)],
+)
+def test_only_live_wheels_bear_a_stuck_speed_out(driving, unchanged_s, doubt_mps, both_stuck):
+    velocity = Velocity(Doppler(speed_mps=10, speed_repeats=stuck_for(2)))
+    odometry, seen = Odometry(driving=driving, unchanged_s=unchanged_s), sighting(speed_mps=10)
+    velocity.check(moving(10), Sources(velocity=Source(heard=True)), odometry, known(), seen)
+    assert (seen.speed_doubt_mps, odometry.is_stuck) == (doubt_mps, both_stuck)
+    assert not velocity.trusted
+
+
+@pytest.mark.parametrize(
+    ("stuck", "speed_mps", "course_deg", "standing"),
+    [("speed", 12, 0, "implausible"), ("course", 10, 9, "implausible"),
+     ("speed", 10, 9, "disputed"),
+     ("course", 12, 0, "disputed")],
+)  # fmt: skip
+def test_a_value_that_is_stuck_and_fails_its_test_is_implausible(
+    stuck, speed_mps, course_deg, standing
+):
+    velocity, sources = (
+        Velocity(Doppler(speed_mps=speed_mps, **{f"{stuck}_repeats": stuck_for(2)})),
+        Sources(),
+    )
+    seen = sighting(speed_mps=speed_mps, course_deg=course_deg)
+    velocity.check(moving(10), sources, Odometry(), known(), seen)
+    assert sources.velocity.standing == standing
+
+
+@pytest.mark.parametrize(("speed_mps", "doubt_mps"), [(10.12, 0), (10.14, 0.07)])
+def test_a_speed_near_its_gate_casts_doubt_on_the_wheels_that_the_filter_follows(
+    speed_mps, doubt_mps
+):
+    sources, seen = checked(moving(10), True, speed_mps=speed_mps, course_deg=0)
+    assert seen.speed_doubt_mps == pytest.approx(doubt_mps)
+    assert sources.wheels.ratio == pytest.approx(((speed_mps - 10) / 0.2) ** 2, rel=0.01)
+
+
+@pytest.mark.parametrize(("before_deg", "fused"), [(0, True), (2, False)])
+def test_a_live_course_is_still_used_while_only_the_speed_is_wrong(before_deg, fused):
+    motion, velocity = moving(10, sigma_deg=3), Velocity(Doppler(course_deg=before_deg))
+    checked(
+        motion, True, velocity, Sources(velocity=Source("outvoted")), speed_mps=20, course_deg=2
+    )
+    assert (motion.speed_mps, heading_deg(motion)) == pytest.approx((10, 2 * fused), abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("on_wheels", "step_m", "winner"), [(True, 8, 8), (True, 10, 10), (False, 8, 8)]
+)
+def test_a_speed_with_no_course_is_judged_by_the_length_of_the_steps(on_wheels, step_m, winner):
+    motion, rival = (
+        moving(10),
+        {"wheel": make_wheel(10), "reckoned": 0} if on_wheels else {"reckoned": 10},
+    )
+    sources, _ = checked(motion, on_wheels, step=step_m * 1j, speed_mps=8, **rival)
+    assert (motion.speed_mps, sources.velocity.dismissed) == (pytest.approx(winner), winner == 10)
+
+
+@pytest.mark.parametrize(
+    ("steered", "antennas_deg", "doubt_deg"), [(True, None, 4), (True, 0, 0), (False, None, 0)]
+)
+def test_a_bend_may_have_begun_within_the_lag_unless_a_sensor_shows_it(
+    steered, antennas_deg, doubt_deg
+):
+    motion, velocity = moving(10), Velocity(Doppler(lag_s=0.5))
+    motion.steered = steered
+    _, seen = checked(motion, False, velocity, speed_mps=10, course_deg=0, heading_deg=antennas_deg)
+    assert math.degrees(seen.heading_doubt_rad) == pytest.approx(doubt_deg)

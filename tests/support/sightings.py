@@ -3,10 +3,12 @@
 import math
 
 from escort_agent.fusion.accuracy import accuracy_of
+from escort_agent.fusion.antennas import Antennas
 from escort_agent.fusion.heading import Direction
 from escort_agent.fusion.kalman import CURVE, SPEED
 from escort_agent.fusion.motion import Motion
 from escort_agent.fusion.sighting import Sighting
+from escort_agent.fusion.tracker import Tracker
 from escort_agent.gnss.epoch import Fix
 from escort_agent.model.vehicle_state import Quality
 from escort_agent.vehicle.wheels import WheelReading
@@ -53,3 +55,19 @@ def known():
 
 def heading_deg(motion):
     return math.degrees(motion.heading_rad) % 360
+
+
+def tracker_with(speed_mps=10, **changes):
+    """Under way. A change such as `stall__hidden_m=1` sets `tracker.stall.hidden_m`."""
+    tracker = Tracker(
+        moving(speed_mps), Direction(evidence=4, watched=True), Antennas(0), confirmed=True
+    )
+    tracker.height.follow(sighting())
+    tracker.integrity.was_fixed = True
+    for path, value in changes.items():
+        *parts, name = path.split("__")
+        owner = tracker
+        for part in parts:
+            owner = getattr(owner, part)
+        setattr(owner, name, value)
+    return tracker

@@ -209,3 +209,36 @@ def test_a_late_epoch_is_told_from_a_wrong_label(last, waited_ms, stepped_back, 
     sequence = sequence_of((0, 0), (1000, 1000), (2000, 2000), last)
     assert (sequence.waited_ns / MS, sequence.stepped_back) == (waited_ms, stepped_back)
     assert (sequence.skipped_ns == last[1] * MS) is skipped
+
+
+@pytest.mark.parametrize(("skips_s", "result"), [(0, "sent"), (1, None)])
+def test_after_a_late_epoch_one_that_skips_a_second_waits_for_the_rest_of_its_batch(
+    skips_s, result
+):
+    receiver = Receiver()
+    receiver.runs([0, 0.2, 0.4])
+    assert receiver.says(0.6, 1.0) is None
+    assert receiver.says(0.8 + skips_s, 0.85 - 0.8 * skips_s) == result
+    assert receiver.says(1.7 + skips_s) == "sent"
+
+
+def test_a_wrong_time_just_after_a_late_epoch_is_still_refused():
+    receiver = Receiver()
+    receiver.runs([0, 0.2, 0.4])
+    assert receiver.says(0.6, 1.0) is None
+    assert receiver.says(9, -7.3) is Reason.TIME_MISMATCH
+
+
+@pytest.mark.parametrize(("delay_s", "hurried"), [(0.05, False), (5, True)])
+def test_the_servers_are_asked_sooner_while_an_epoch_disagrees(delay_s, hurried):
+    receiver = Receiver()
+    receiver.says(1, delay_s)
+    assert receiver.clock.in_doubt is hurried
+
+
+def test_an_epoch_with_no_time_is_refused():
+    receiver = Receiver()
+    epoch = Epoch(UP_NS, None, None, None)
+    assert (
+        receiver.keeper.arrivals.place(epoch, receiver.clock, receiver.context) is Reason.TIME_JUMP
+    )

@@ -153,8 +153,8 @@ WIDEST = {
     "Autonomous 1 Hz, GST, no CAN": [(2.2, 1.8), (2, 3.6), (1.4, 1.3), (5, 0.11)],
     "Differential 1 Hz, no GST, CAN speed only": [(3.6, 1.3), (3.2, 2.6), (2, 1.3), (2.8, 0.05)],
     "RTK 5 Hz, positions only, no CAN": [(1.4, 0.02), (1.2, 0.04), (4.6, 2.7), (7.5, 0.45)],
-    "Coasting with yaw rate": [(8.5, 0.33), (2.4, 1), (20, 0.75), (5.2, 0.06)],
-    "Coasting without yaw rate": [(6.5, 2.1), (2.4, 1), (3, 16), (4.5, 0.06)],
+    "Coasting with yaw rate": [(8.5, 0.31), (2.4, 1.55), (17, 0.7), (5.7, 0.06)],
+    "Coasting without yaw rate": [(6.8, 2.9), (2.4, 1.55), (3, 17), (4.9, 0.06)],
 }
 
 

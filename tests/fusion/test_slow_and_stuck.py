@@ -163,13 +163,13 @@ def test_without_a_velocity_the_positions_question_wheels_that_spin():
 
 
 @pytest.mark.parametrize("yaw", [{}, {"yaw_rate_dps": None}])
-@pytest.mark.parametrize("creep_mps", [0.25, 0.6])
-def test_a_vehicle_too_slow_for_its_wheel_sensors_still_turns(creep_mps, yaw):
+@pytest.mark.parametrize(("creep_mps", "fix"), [(0.25, None), (0.6, None), (0.25, plain)])
+def test_a_vehicle_too_slow_for_its_wheel_sensors_still_turns(creep_mps, fix, yaw):
     def numb(at, reading):
         return replace(reading, speed_mps=reading.speed_mps * (reading.speed_mps > 0.7), **yaw)
 
     legs = [(8, 6, 60), (5, creep_mps, 0), (20, creep_mps, 130 * creep_mps)]
-    moment = Trip(legs, wheel=numb).assert_honest()[32]
+    moment = Trip(legs, fix=fix, wheel=numb).assert_honest()[32]
     assert moment.causes["yaw_rate"] in (None, "silent")
     assert not moment.state.disputed
 

@@ -1,5 +1,6 @@
 """Wheels that read zero show only that the vehicle is too slow for their sensors."""
 
+import math
 from cmath import rect
 
 from escort_agent.fusion.accuracy import RTK
@@ -23,10 +24,12 @@ def allow_for_creeping(
         return
     speed_mps = seen.fix.speed_mps
     if speed_mps is None:
-        drift = complex(*position.last_jump) / rect(1, motion.heading_rad)
-        speed_mps = position.drift_mps * (abs(drift.real) > abs(drift.imag))
+        speed_mps = position.drift_mps * _is_along(complex(*position.last_jump), motion)
     elif seen.fix.quality not in RTK and velocity.standing == "good":
-        speed_mps = 0.0  # multipath gives a parked receiver as much
+        # Multipath gives a parked receiver as much, but in any direction.
+        course_deg = seen.fix.course_deg
+        along = course_deg is not None and _is_along(rect(1, math.radians(course_deg)), motion)
+        speed_mps *= along and speed_mps > _UNSEEN_MPS
     odometry.creeping = HINT * SIGMA_MPS < speed_mps < _UNSENSED_MPS
     seen.doubt(max(speed_mps * odometry.creeping, _UNSEEN_MPS), 0.0)
     if odometry.creeping:
@@ -34,3 +37,8 @@ def allow_for_creeping(
         odometry.gyro.trial = None
         if motion.steered:
             motion.steer_blind(speed_mps * min(seen.seconds, 1))
+
+
+def _is_along(vector: complex, motion: Motion) -> bool:
+    ahead = vector / rect(1, motion.heading_rad)
+    return abs(ahead.real) > abs(ahead.imag)

@@ -141,3 +141,9 @@ def test_another_build_takes_over_the_time_and_the_links_and_misses_no_second():
     assert memory.timekeeper.clock.verified() == rig.core.memory.timekeeper.clock.verified()
     assert memory.context.links_up == {"fms"}
     assert (memory.positioning.floor - START) / 1e9 == pytest.approx(3)
+
+
+def test_the_time_is_known_from_the_moment_of_the_first_ntp_reply():
+    rig = Rig().wait(0.001)
+    assert rig.core.status().now is None
+    assert rig.wait(0.002).core.status().now.startswith("2026-03-02T04:10:00.00")

@@ -201,3 +201,12 @@ def test_a_heading_that_only_repeats_is_not_fused_again(before_deg, fused_deg):
     motion, sources = moving(0, 100, sigma_deg=0.4), Sources(antennas=Source(proven=True))
     Antennas(0, math.radians(before_deg)).check(motion, sources, known(), sighting(heading_deg=101))
     assert heading_deg(motion) == pytest.approx(fused_deg)
+
+
+@pytest.mark.parametrize(("heading", "says_deg"), [(20, 30), (None, 180)])
+def test_a_heading_given_back_changes_the_way_only_if_it_contradicts_a_known_line(
+    heading, says_deg
+):
+    motion, sources = moving(1, heading), Sources(antennas=Source(proven=True))
+    assert Antennas(0).check(motion, sources, Direction(), sighting(heading_deg=says_deg)) == 1
+    assert (heading_deg(motion), motion.speed_mps) == pytest.approx((says_deg, 1))

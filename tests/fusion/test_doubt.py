@@ -327,3 +327,12 @@ def test_a_parked_height_that_creeps_is_covered_before_it_fails_a_test():
     assert not any(results)
     assert 0.25 < height.unexplained_m < 0.8
     assert height.drift_mps == pytest.approx(0.02, rel=0.2)
+
+
+@pytest.mark.parametrize(
+    ("climb_m", "continues", "surprise"), [(2, True, 3.995), (0.05, True, 0), (2, False, 0)]
+)
+def test_a_climb_beyond_the_noise_shows_a_solution_on_the_move(climb_m, continues, surprise):
+    assert climbs([climb_m], 0, continues=continues)[1].surprise == pytest.approx(
+        surprise, abs=1e-3
+    )

@@ -286,3 +286,9 @@ def test_wheels_at_zero_do_not_rule_out_a_creep_that_the_receiver_shows(
     speed_mps, changes, expected
 ):
     assert creeping(speed_mps, **changes) == pytest.approx(expected, abs=1e-6)
+
+
+def test_with_no_gear_a_second_stop_does_not_undo_a_guess_that_is_still_open():
+    rolling = Rolling(0).roll(0, 0.5)
+    rolling.motion.change_way()
+    assert rolling.roll(0.2, 0.5).motion.speed_mps == -0.5

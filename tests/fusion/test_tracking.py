@@ -125,6 +125,8 @@ def test_the_sum_against_the_wheels_allows_for_their_speed_and_heading(
     ("first", "second", "after_s", "speed_mps", "blamed"),
     [
         (3, 3, 2, 10, {"wheels"}),
+        (-3, -3, 2, 10, {"wheels"}),
+        (-3j, -3j, 2, 10, {"yaw_rate", "antennas"}),
         (3j, 3j, 2, 10, {"yaw_rate", "antennas"}),
         (3j, 3j, 2, -10, {"yaw_rate", "antennas"}),
         (3j, 3j, 2, 0.9, {"wheels"}),
@@ -643,4 +645,15 @@ def test_beginning_again_forgets_the_sums_and_the_place():
     assert (tracker.confirmed, tracker.chords.steps, tracker.height.elevation_m) == (False, [], 9)
     assert (tracker.motion.kalman.x[NORTH], tracker.motion.kalman.sigma(NORTH)) == pytest.approx(
         (0, 0.02), abs=1e-3
+    )
+
+
+def test_a_step_that_the_first_fix_does_not_bear_out_is_no_drift():
+    tracker = tracker_with(confirmed=False)
+    tracker.motion.kalman.x[NORTH] = 30
+    tracker.on_fix(sighting(10), False, False)
+    assert (tracker.confirmed, tracker.position.drift_mps, tracker.position.doubt.size_m) == (
+        False,
+        0,
+        0,
     )

@@ -102,7 +102,8 @@ def test_a_steady_speed_teaches_no_lag():
     ("changes", "least_mps", "most_mps"),
     [({}, 0.04, 0.04), ({"drift_mps": 0.2}, 0.12, 0.14),
      ({"drift_mps": 0.2, "calm": False}, 0.06, 0.06),
-     ({"drift_mps": 0.2, "mean_mps": 0.3}, 0.06, 0.06)],
+     ({"drift_mps": 0.2, "mean_mps": 0.3}, 0.06, 0.06),
+     ({"drift_mps": 0.2, "mean_mps": 0}, 0.06, 0.06)],
 )  # fmt: skip
 def test_the_usual_drift_is_learned_only_while_driving_calmly(changes, least_mps, most_mps):
     assert least_mps <= taught(30, swing_mps=0, **changes).bias_mps <= most_mps
@@ -247,7 +248,8 @@ def test_a_drifting_position_gives_no_heading_to_a_vehicle_that_stands(known_mps
     ("velocities", "seconds", "turn_dps"),
     [([(5, 355), (5, 5)], 1, 10), ([(5, 5), (5, 355), (5, 350)], 0.5, -10), ([(5, 0),
      (5, 3)], 0.1, 10),
-     ([(5, 90), (5, 0)], 1, -45.84), ([(5, 0), (5, 90)], 1, 45.84), ([(1, 0), (5, 10)], 1, 0),
+     ([(5, 80), (5, 0)], 1, -45.84), ([(5, 0), (5, 80)], 1, 45.84), ([(5, 0), (5, 100)], 1, 0),
+     ([(1, 0), (5, 10)], 1, 0),
      ([(5, 0), (5, 10)], 1.7, 0), ([(5, 0), (5, 10), (5, None)], 1, 0)],
 )  # fmt: skip
 def test_the_courses_turn_rate_is_followed_up_to_full_lock(velocities, seconds, turn_dps):

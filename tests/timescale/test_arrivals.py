@@ -11,6 +11,8 @@ from escort_agent.model.units import MILLISECOND as MS
 from escort_agent.model.units import SECOND, ns
 from escort_agent.timescale.latency import Latency
 from escort_agent.timescale.live_time import Timekeeper
+from escort_agent.timescale.ntp import Sample
+from escort_agent.timescale.ntp_packet import Verdict
 from escort_agent.timescale.sequence import Sequence
 from support.basics import LEAPS, make_context
 
@@ -242,3 +244,21 @@ def test_an_epoch_with_no_time_is_refused():
     assert (
         receiver.keeper.arrivals.place(epoch, receiver.clock, receiver.context) is Reason.TIME_JUMP
     )
+
+
+@pytest.mark.parametrize(
+    ("verdict", "votes", "offset_s", "degraded"),
+    [
+        (Verdict.OK, True, 0.25, []),
+        (Verdict.OUTVOTED, True, 0.25, [Degradation.NTP_FALSE_SERVER]),
+        (Verdict.SMEARING, False, 0.25, [Degradation.NTP_SMEARING]),
+        (Verdict.SILENT, False, None, []),
+    ],
+)
+def test_a_servers_offset_is_shown_only_while_it_is_current(verdict, votes, offset_s, degraded):
+    receiver = Receiver()
+    server, offset_ns = receiver.clock.pool.servers["a"], receiver.clock.offset_ns + 250 * MS
+    server.verdict, server.smear.last_offset_ns = verdict, offset_ns
+    server.sample = Sample(offset_ns, MS, 0) if votes else None
+    status = receiver.status(1)
+    assert (status.time.servers["a"].offset_s, status.degraded) == (offset_s, degraded)

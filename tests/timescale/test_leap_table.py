@@ -116,3 +116,14 @@ def test_a_stale_or_damaged_table_gives_way(tmp_path, text):
 def test_a_configured_table_must_exist(tmp_path):
     with pytest.raises(BadValue, match=r"time\.leap_file"):
         leap_files.load_leap_table(str(tmp_path / "none"))
+
+
+def test_tzdata_gives_its_expiry_in_unix_seconds():
+    text = "Leap\t1972\tJun\t30\t23:59:60\t+\tS\n#expires 1782604800 (2026-06-28 00:00:00 UTC)"
+    assert parse_leap_table(text, "test").expires == day_of(date(2026, 6, 28))
+
+
+def test_a_table_may_reach_the_year_2200_and_no_further():
+    assert parse_leap_table(iers_text(expires=date(2200, 1, 1)), "test").rows == LEAPS.rows
+    with pytest.raises(ValueError, match="after the year 2200"):
+        parse_leap_table(iers_text(expires=date(2200, 1, 2)), "test")

@@ -155,3 +155,10 @@ def test_a_server_cannot_have_held_a_request_longer_than_its_round_trip(held_ms,
     if verdict == "ok":
         way_back = pytest.approx(max(100 - held_ms, 0) / 2, abs=0.01)
         assert (answer.error_ns / MS, (answer.unix_ns - sent_ns) / MS) == (way_back, way_back)
+
+
+def test_half_the_root_delay_adds_to_the_error():
+    nonce = b"nonce!"
+    reply = bytearray(ntp_reply(request(nonce), 1_800_000_000 * SECOND, dispersion_s=1 / 32))
+    reply[4:8] = (2**16 // 8).to_bytes(4)
+    assert read_reply(bytes(reply), nonce, 20 * MS).error_ns / MS == 10 + 31.25 + 62.5

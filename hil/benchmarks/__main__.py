@@ -25,7 +25,7 @@ MEASURES: dict[str, Measure] = {
     "start": load.start_up,
     "agents": agents.measure,
 }
-_SOAK_WITHIN_S = 400  # What the measures that need the machine to themselves leave of 12 minutes.
+_SOAK_WITHIN_S = 360  # What the measures that need the machine to themselves leave of 12 minutes.
 
 
 async def _report(name: str, measure: Measure | None = None) -> bool:
@@ -46,10 +46,10 @@ async def _in_turn(*names: str) -> bool:
 
 
 async def _usual() -> bool:
-    """The soak runs at the lowest priority, beside the two that count in seconds."""
-    alone = await _in_turn("latency", "resources", "replay")
+    """The soak runs at the lowest priority, beside the one measure that mostly waits."""
+    alone = await _in_turn("latency", "resources", "replay", "fleet")
     day = _report("soak", partial(soak.measure, within_s=_SOAK_WITHIN_S))
-    return all(await asyncio.gather(_in_turn("freshness", "fleet"), day)) and alone
+    return all(await asyncio.gather(_report("freshness"), day)) and alone
 
 
 def main(names: list[str]) -> int:

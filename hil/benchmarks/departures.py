@@ -6,6 +6,7 @@ depend on when this process gets to run, so no allowance is needed for its pause
 
 import asyncio
 import re
+import select
 import socket
 import struct
 import time
@@ -62,6 +63,8 @@ def watching(device: str, now: Callable[[], float]) -> Iterator[list[Departure]]
             yield seen
         finally:
             loop.remove_reader(tap)
+        while select.select([tap], [], [], 0)[0]:
+            read()
         _, missed = struct.unpack("II", tap.getsockopt(_SOL_PACKET, _PACKET_STATISTICS, 8))
         if missed:
             raise RuntimeError(f"{missed} packets went unseen, because this computer is too busy")

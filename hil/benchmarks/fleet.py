@@ -5,7 +5,7 @@ from escort_hil.fms.target import Target
 from escort_hil.sim.fleet import Fleet
 
 
-async def measure(vehicles: int = 1000, seconds: int = 60) -> list[Row]:
+async def measure(vehicles: int = 1000, seconds: int = 30) -> list[Row]:
     made, arrived, skipped, streaming = await Fleet(vehicles, Target(), "mqtt").run(seconds)
     return [
         Row(

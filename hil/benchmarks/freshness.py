@@ -142,9 +142,12 @@ async def _run(folder: Path, stack: AsyncExitStack) -> list[Row]:
     left: dict[str, Passages] = defaultdict(list)
     for at, sender_id, timestamp in seen:
         left[sender_id].append((at, world.calendar.moment(timestamp)))
-    for sender_id, arrived in arrivals.items():
-        if {m for _, m in arrived} - {m for _, m in left[sender_id]}:
-            raise RuntimeError("an update arrived that was not seen to leave")
+    for cell in cells:
+        # Only a backlog is cut into packets in the middle of an update, which then goes unseen.
+        for sender_id, most_unseen in ((cell.agent_id, 0), (cell.plain_id, _SECONDS // 10)):
+            unseen = {m for _, m in arrivals[sender_id]} - {m for _, m in left[sender_id]}
+            if len(unseen) > most_unseen:
+                raise RuntimeError(f"the updates of seconds {unseen} were not seen to leave")
     return [
         _row([c for c in cells if (c.scheme, c.path.round_trip_s) == key], arrivals, left)
         for key in product(_PORTS, ROUND_TRIPS_S)

@@ -5,13 +5,15 @@ import json
 import pytest
 
 from escort_agent.core.restart_state import read_saved
+from escort_agent.fusion.sources import Source
 from escort_agent.gnss.epoch import Epoch, Fix
 from escort_agent.model.reasons import Reason
 from escort_agent.model.status import Status
 from escort_agent.model.units import SECOND, ns
 from escort_agent.model.vehicle_state import Quality
-from support.basics import LEAPS, START, make_context
+from support.basics import LEAPS, START, make_context, make_state
 from support.rig import Rig
+from support.sightings import SteadyWheels
 from support.simulated import simulate
 
 TIME_FAULTS = [each for each in Reason if each.startswith("time_")] + [Reason.BACKLOG]
@@ -161,3 +163,54 @@ def test_a_state_file_with_an_impossible_value_is_refused(name, good, bad):
     for value in bad:
         with pytest.raises(ValueError, match="out of range"):
             read(value)
+
+
+@pytest.mark.parametrize(("late_s", "coasts"), [(0.499, True), (0.5, False)])
+def test_a_coasted_state_that_is_half_a_second_late_is_not_made(able_to_coast, late_s, coasts):
+    memory = type(able_to_coast).resume(able_to_coast.snapshot()).memory
+    positioning, context = memory.positioning, memory.context
+    last, due_ns = context.state, positioning.coast_ns
+    positioning.wheels = SteadyWheels(last.speed_mps)
+    context.now_ns = due_ns + ns(late_s)
+    state = positioning.on_tick(context)
+    assert (state and state.time - last.time) == (SECOND if coasts else None)
+    assert positioning.coast_ns == (due_ns + SECOND if coasts else None)
+
+
+def test_when_coasting_runs_out_the_reason_is_the_receivers(able_to_coast):
+    memory = type(able_to_coast).resume(able_to_coast.snapshot()).memory
+    positioning, context = memory.positioning, memory.context
+    positioning.wheels = SteadyWheels(context.state.speed_mps)
+    positioning.on_epoch(Epoch(context.now_ns, 0, 0, Reason.FIX_2D), Reason.FIX_2D, 0, context)
+    reasons = []
+    for _ in range(6):
+        context.now_ns = positioning.coast_ns
+        positioning.on_tick(context)
+        reasons.append(context.reason)
+    assert reasons == [None] * 5 + [Reason.FIX_2D]
+    assert positioning.refused_epochs[Reason.FIX_2D] == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "degradation"),
+    [("velocity", "velocity_contradicted"), ("yaw_rate", "yaw_rate_contradicted"),
+     ("antennas", "antennas_contradicted"), ("gear", "gear_contradicted"),
+     ("wheels", "can_contradicted")],
+)  # fmt: skip
+def test_a_source_that_is_out_of_use_is_named(name, degradation):
+    parked = Parked()
+    parked.positioning.wheels = SteadyWheels(0)
+    setattr(parked.positioning.estimator.tracker.sources, name, Source("outvoted", heard=True))
+    assert parked.status().degraded == [degradation]
+
+
+@pytest.mark.parametrize(
+    ("changes", "degraded"),
+    [({}, []), ({"disputed": True}, ["position_disputed"]),
+     ({"quality": Quality.COASTING}, ["coasting"]),
+     ({"sigma_heading_deg": 180}, ["heading_unknown"])],
+)  # fmt: skip
+def test_so_is_what_is_wrong_with_the_state(changes, degraded):
+    parked = Parked()
+    parked.context.state = make_state(**changes)
+    assert parked.status().degraded == degraded

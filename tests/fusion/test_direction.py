@@ -210,3 +210,10 @@ def test_a_heading_given_back_changes_the_way_only_if_it_contradicts_a_known_lin
     motion, sources = moving(1, heading), Sources(antennas=Source(proven=True))
     assert Antennas(0).check(motion, sources, Direction(), sighting(heading_deg=says_deg)) == 1
     assert (heading_deg(motion), motion.speed_mps) == pytest.approx((says_deg, 1))
+
+
+@pytest.mark.parametrize(("evidence", "metres"), [(0.5, 75), (1, 500)])
+def test_reversing_far_counts_for_less_against_a_front_that_is_known(evidence, metres):
+    direction, motion = Direction(evidence=evidence, watched=True), moving(-2)
+    direction.weigh(motion, Source(), sighting(), 0)
+    assert evidence / (evidence - direction.evidence) * 2 == pytest.approx(metres)

@@ -24,7 +24,7 @@ from escort_agent.model.reasons import Reason
 from escort_agent.model.units import ns
 from escort_agent.model.vehicle_state import Quality
 from support.estimating import START_NS, Trip, moved
-from support.sightings import make_wheel, moving, sighting, tracker_with
+from support.sightings import SteadyWheels, make_wheel, moving, sighting, tracker_with
 
 FLOAT = Quality.RTK_FLOAT
 
@@ -450,20 +450,11 @@ def test_a_jump_in_height_counts_half_and_only_from_a_precise_receiver(climb_m, 
     assert (tracker.integrity.jumped_s is not None) is held_back
 
 
-class SteadyWheels:
-    def __init__(self):
-        self.asked_s = []
-
-    def at(self, at_ns):
-        self.asked_s.append(at_ns / 1e9)
-        return make_wheel(10)
-
-
 @pytest.mark.parametrize(
     ("seconds", "asked_s"), [(0.34, [0.1, 0.2, 0.34]), (0.25, [0.1, 0.2, 0.25])]
 )
 def test_the_wheels_move_the_filter_on_in_steps_of_100_ms(seconds, asked_s):
-    tracker, reckoning, wheels = tracker_with(odometry__raw_mps=10), Reckoning(), SteadyWheels()
+    tracker, reckoning, wheels = tracker_with(odometry__raw_mps=10), Reckoning(), SteadyWheels(10)
     reckoning.advance(tracker, ns(seconds), wheels, alone=False)
     assert (wheels.asked_s, tracker.unwatched_s) == (asked_s, 0)
     assert (reckoning.take(), reckoning.take()) == (pytest.approx((10 * seconds,) * 2), (0, 0))

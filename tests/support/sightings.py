@@ -71,3 +71,12 @@ def tracker_with(speed_mps=10, **changes):
             owner = getattr(owner, part)
         setattr(owner, name, value)
     return tracker
+
+
+class SteadyWheels:
+    def __init__(self, speed_mps):
+        self.reading, self.asked_s = make_wheel(speed_mps), []
+
+    def at(self, at_ns):
+        self.asked_s.append(at_ns / 1e9)
+        return self.reading

@@ -8,6 +8,7 @@ import math
 import os
 import select
 import signal
+import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -37,6 +38,8 @@ class Minute(NamedTuple):
     mib: float
     open_files: int
     updates: int
+    blocks: int = 0
+    """What Python has allocated. A leak of objects raises it, and fragmentation does not."""
 
 
 class _InThisProcess(AgentProcess):
@@ -84,7 +87,9 @@ async def _live(hours: int, within_s: float) -> list[Minute]:
             open_files = len(list(Path("/proc/self/fd").iterdir()))
             # Not the pages of files, which the kernel may take back and so hide a leak.
             mib = memory_mib(os.getpid(), "RssAnon")
-            minutes.append(Minute(mib, open_files, count_updates(trace.fms)))
+            minutes.append(
+                Minute(mib, open_files, count_updates(trace.fms), sys.getallocatedblocks())
+            )
             for kept in (trace.fms, trace.from_fms, trace.mpai):
                 kept.clear()
     return minutes
@@ -107,10 +112,12 @@ def judge(minutes: list[Minute], hours: int) -> Row:
         return Row(name, f"only {updates:,} updates, in {done_h:.1f} hours", target, False)
     base_mib = max(minute.mib for minute in minutes[:60])
     growth_mib = max(minute.mib for minute in minutes[60:]) - base_mib
+    blocks = max(m.blocks for m in minutes[60:]) - max(m.blocks for m in minutes[:60])
     opened = minutes[-1].open_files - minutes[0].open_files
     result = (
         f"{base_mib - minutes[0].mib:+.1f} MiB in the first hour, then {growth_mib:+.1f} MiB to "
-        f"hour {done_h:.0f}; {opened:+} open files; {updates:,} updates"
+        f"hour {done_h:.0f}, with {blocks:+,} Python blocks; {opened:+} open files; "
+        f"{updates:,} updates"
     )
     if done_h < hours:
         name = f"Memory of the whole process over {done_h:.0f} hours (`soak` runs all {hours})"

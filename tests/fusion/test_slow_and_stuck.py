@@ -208,3 +208,16 @@ def test_a_course_that_lags_does_not_set_the_heading_swinging():
         return replace(fix, speed_mps=speed_mps, course_deg=course_deg)
 
     assert abs(Trip(legs, rate_hz=10, fix=lags).assert_honest()[23].errors()["heading"][0]) < 1
+
+
+def test_a_stuck_course_does_not_say_which_way_the_vehicle_sets_off():
+    legs = [(10, 6, 60), (8, 0, 0), (8, -2.2, 0)]
+    trip = Trip(legs, rate_hz=1, fix=held(11, "speed_mps", "course_deg"), coast_seconds=3)
+    assert trip.assert_honest()[25].state.reversing
+
+
+def test_a_velocity_stuck_at_a_standstill_does_not_hold_the_heading_through_a_turn():
+    legs = [(6, 8, 0), (10, 0, 0), (14, 6, 180), (6, 6, 0)]
+    trip = Trip(legs, can=False, fix=held(14, "speed_mps", "course_deg", end=30))
+    error_deg, sigma_deg, _ = trip[33].errors()["heading"]
+    assert abs(error_deg) <= 3 * sigma_deg

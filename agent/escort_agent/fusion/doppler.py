@@ -102,7 +102,7 @@ class Doppler(Struct):
             self.turn_rate = 0.0
             return
         turn_rad = math.radians(geo.turn_deg(before_deg, course_deg))
-        turn_rad *= abs(turn_rad) < math.pi / 2  # else it has changed between forward and reverse
+        turn_rad *= abs(turn_rad) < math.pi / 2  # else it went from forward to reverse
         gained_rad = turn_rad - self.turn_rate * seconds
         turn_rate = self.turn_rate + gained_rad / max(seconds, _SMOOTHS_S)
         self.turn_rate = max(-_FASTEST_TURN_RATE, min(turn_rate, _FASTEST_TURN_RATE))

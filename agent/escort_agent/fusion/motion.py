@@ -155,7 +155,7 @@ class Motion(Struct):
     def steer_blind(self, distance_m: float) -> None:
         """The vehicle may have gone this much further than the filter has it."""
         sigma_rad = self.kalman.sigma(HEADING) + _CURVE_SIGMA_PER_M * distance_m / 2
-        self.kalman.p[HEADING][HEADING] = sigma_rad**2
+        self.kalman.p[HEADING][HEADING] = min(sigma_rad, math.pi) ** 2
 
     def straighten(self) -> None:
         """Nothing shows whether a bend goes on, so it becomes part of the uncertainty."""

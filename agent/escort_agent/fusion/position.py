@@ -82,6 +82,9 @@ class Position(Struct):
             elif jump and self._goes_on(jump[0]) and not sources.velocity.heard:
                 motion.doubt_velocity(abs(jump[0]) / self.calm_s)
         if jump:
+            if sources.velocity.heard and not on_wheels and self._goes_on(jump[0]):
+                # It may be the velocity that is wrong, and then the vehicle may be turning.
+                motion.steer_blind(abs(jump[0]) * motion.steered)
             self.drift_mps = abs(jump[0]) / min(self.calm_s, max(seen.seconds, 1))
             self.drift_lasts_s = max(2 * min(self.calm_s, _STILL_DRIFTING_S / 2), 0.5)
             self.calm_s, self.last_jump = 0.0, pair(jump[0])

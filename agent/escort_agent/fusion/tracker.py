@@ -90,7 +90,9 @@ class Tracker(Struct):
             excused_m = math.hypot(excused_m, unmodelled_m(seen, motion.steered, self.unwatched_s))
         if odometry.guessed_m is not None:
             guessed_m = odometry.guessed_m
-            if odometry.check_way(motion, seen, self.velocity.forward_mps(motion, seen)):
+            unsound = sources.velocity.dismissed or self.velocity.doppler.is_stuck
+            forward_mps = None if unsound else self.velocity.forward_mps(motion, seen)
+            if odometry.check_way(motion, seen, forward_mps):
                 excused_m, seen.reckoned = guessed_m + seen.accuracy.wander_m, -seen.reckoned
         by_antennas = self.antennas.check(motion, sources, self.direction, seen)
         self.velocity.check(motion, sources, odometry, self.direction, seen)

@@ -50,7 +50,7 @@ def main(names: tuple[str, ...]) -> None:
             image.build_disk(packages["amd64"], scratch / "disk.img")
             if not machine.run(guest, scratch / "disk.img", scratch, in_guest):
                 raise click.ClickException("The VM test failed")
-    click.echo("VM TEST PASSED")
+    click.echo("VM TEST PASSED" if names == _NAMES else f"Passed: {', '.join(names)}")
 
 
 if __name__ == "__main__":

@@ -112,6 +112,7 @@ def test_coasting_needs_proven_wheels_and_a_known_heading(speed_mps, wheel_mps, 
     if coasts:
         assert (state.disputed, state.speed_mps) == (False, pytest.approx(10, abs=0.01))
         assert state.sigma_speed_mps < 0.1
+        assert state.sigma_heading_deg < 10
         assert not drive.estimator.tracker.sources.position.heard
         drive.wheel_mps = 30
         assert drive.estimator.coast_to(START + ns(5), drive) is drive.estimator.vouched is None
@@ -227,3 +228,12 @@ def test_a_jump_across_a_long_gap_is_not_forgotten_as_a_first_fix_would_be():
     assert drive.fix(9, north_m=900) is Reason.POSITION_JUMP
     assert drive.fix(10, north_m=1800) is Reason.POSITION_JUMP
     assert drive.estimator.tracker.position.doubt.size_m > 1700
+
+
+def test_a_fix_over_a_second_behind_the_coasting_begins_the_drive_again():
+    drive = Northbound(wheel_mps=10, coast_seconds=9).until(3)
+    drive.estimator.coast_to(START + ns(6), drive)
+    assert drive.fix(5.001) is SETTLING
+    assert drive.estimator.fix_time == START + ns(3)
+    assert drive.fix(5) is SETTLING
+    assert drive.estimator.fix_time == START + ns(5)

@@ -333,3 +333,11 @@ def test_without_the_model_only_stated_unknown_or_disputed_sigmas_stay():
     assert kept(make_state(), sigma_heading_deg=0.5)[3] == 1
     assert kept(make_state(sigma_heading_deg=180))[3] == 180
     assert kept(make_state(disputed=True)) == (0.02, 0.03, 0.05, 1)
+
+
+@pytest.mark.parametrize(("speed_mps", "seconds"), [(1, 6), (10, 3)])
+def test_a_bend_is_expected_to_last_6_m_and_at_least_3_s(speed_mps, seconds):
+    motion = moving(speed_mps)
+    motion.kalman.x[CURVE] = 0.01
+    predict(motion, seconds, None, None, False)
+    assert motion.kalman.x[CURVE] == pytest.approx(0.01 / math.e)

@@ -217,3 +217,12 @@ def test_reversing_far_counts_for_less_against_a_front_that_is_known(evidence, m
     direction, motion = Direction(evidence=evidence, watched=True), moving(-2)
     direction.weigh(motion, Source(), sighting(), 0)
     assert evidence / (evidence - direction.evidence) * 2 == pytest.approx(metres)
+
+
+@pytest.mark.parametrize(("turn_rate", "wins"), [(0.5, True), (0.55, False)])
+def test_a_course_that_a_bends_swing_could_explain_outvotes_no_yaw_rate(turn_rate, wins):
+    motion, sources = moving(5, 100), Sources(antennas=Source(proven=True))
+    motion.steered, motion.turn_rate = False, turn_rate
+    seen = sighting(heading_deg=120, speed_mps=5, course_deg=120)
+    Antennas(0).check(motion, sources, known(), seen)
+    assert sources.yaw_rate.dismissed is wins

@@ -47,7 +47,12 @@ def _must_know_of_offset(world: World, at: float) -> bool:
     """Every server has been answering with a false time for more than a poll."""
     since = at - world.setting("time", "poll_seconds", 4) - 1 - coast_s(world)
     leap_at = world.calendar.leap_at
-    near_leap = since - _NTP_DISTRUSTED_S < leap_at < at + _NTP_DISTRUSTED_S
+    # A reply is also distrusted if its own false time is near the leap.
+    offsets_s = (0, *(fault.amount for fault in world.faults.during(since, at, "ntp_offset")))
+    near_leap = any(
+        since - _NTP_DISTRUSTED_S < leap_at - offset_s < at + _NTP_DISTRUSTED_S
+        for offset_s in offsets_s
+    )
     # A server that has sent a Kiss-o'-Death is polled less often.
     if (world.calendar.leap and near_leap) or world.faults.has("ntp_kiss"):
         return False

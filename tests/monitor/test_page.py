@@ -331,6 +331,19 @@ def test_when_the_alarm_sounds(page, served):
     assert dict(zip(STORIES, told, strict=True)) == STORIES
 
 
+def test_an_escort_that_someone_else_ended_says_so_in_its_alarm(page, served):
+    open_paired(page, served, make_status())
+    detail = page.evaluate(
+        """async () => {
+          const alarm = new (await import("./alarm.js")).Alarm();
+          alarm.follow({ tone: "good", protected: true }, { running: true }, 0);
+          alarm.follow({ tone: "idle", detail: "Ready to start one" }, { running: false }, 1000);
+          return alarm.ringing.detail;
+        }"""
+    )
+    assert detail == "The escort was ended, and you are no longer protected"
+
+
 def test_give_way_chimes_once_and_is_not_left_behind_a_sheet(page, served):
     open_paired(page, served, make_status())
     page.tap("#more")

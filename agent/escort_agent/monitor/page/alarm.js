@@ -7,6 +7,9 @@ const MOVING_MS = 10_000;
 // The agent gives these only while the trucks hold the zone, and the driver drives on under them.
 const CAUTIONS = ["overspeed", "reversing", "coasting"];
 
+// Without an escort the verdict reads "Ready to start one", which does not explain an alarm.
+const ENDED = { detail: "The escort was ended, and you are no longer protected" };
+
 const severity = (verdict) => (verdict.tone === "bad" ? 2 : 1);
 // Every red headline tells the driver to stop, and an agent that restarts gives two in a row.
 const topic = (verdict) => (verdict.tone === "bad" ? "Not protected" : verdict.title);
@@ -33,7 +36,7 @@ export class Alarm {
       this.heard[topic(verdict)] = severity(verdict);
       // The first of the worst is kept, since what follows it is usually its effect.
       if (!this.ringing || severity(verdict) > severity(this.ringing)) {
-        this.ringing = { ...verdict, time };
+        this.ringing = { ...verdict, ...(running || verdict.tone === "bad" ? {} : ENDED), time };
       }
     }
     if (!exposed) {

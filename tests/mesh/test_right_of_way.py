@@ -240,6 +240,12 @@ def random_node(id_, rng):
 def test_never_both_proceed(seed):
     """Under loss, delay, reordering, changes of rank and speed, and lost fixes."""
     rng = random.Random(seed)
+    # On the worst network all three may rightly give way, which proves nothing, so another follows.
+    assert any(disturbed_encounter(rng, seed) for _ in range(3))
+
+
+def disturbed_encounter(rng, seed):
+    """Asserts that whoever proceeds is given way to, and returns who did."""
     nodes = [random_node(id_, rng) for id_ in (1, 2, 3)]
     network = Network(
         *nodes, seed=seed, loss=rng.choice([0, 0.2, 0.4]), delay_s=rng.choice([0.05, 0.5, 1.5])
@@ -268,7 +274,7 @@ def test_never_both_proceed(seed):
         node.has_fix = rng.random() > 0.1
         network.run(0.5)
         node.has_fix = True
-    assert proceeded
+    return proceeded
 
 
 @pytest.mark.parametrize("seed", range(6))

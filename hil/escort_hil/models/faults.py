@@ -28,7 +28,7 @@ KINDS = {
     "fix_simulated": Kind("the receiver is in simulator mode"),
     "position_jump": Kind("the position is `size` metres too far north", 500, -1e6, 1e6),
     "wrong_fix": Kind("the position is `size` metres out, with its usual sigma", 3, 0, 1e4),
-    "drift": Kind("the position drifts off at `size` m/s, and snaps back at the end", 0.5, 0, 50),
+    "drift": Kind("the position drifts at `size` m/s, and snaps back at the end", 0.5, 0, 50),
     "multipath": Kind("the position wanders by `size` metres, and GST hides it", 10, 0, 500),
     "position_frozen": Kind("the position repeats, while the time and the velocity go on"),
     "receiver_frozen": Kind("the position, velocity and heading repeat, while the time goes on"),

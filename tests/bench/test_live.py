@@ -73,7 +73,8 @@ def test_the_escort_and_the_heading_survive_kill_9(tmp_path):
         bench.start()
         resumed = bench.wait_for_updates(3)[-1]
         bench.wait_for(lambda: (bench.status() or {}).get("escort", {}).get("phase") == "Active")
-    assert resumed["Pose"]["Heading"] == held_deg
+    # The yaw rate carries the heading through a stop, so its noise moves it a little.
+    assert resumed["Pose"]["Heading"] == pytest.approx(held_deg, abs=0.5)
     assert resumed["Accuracy"]["Heading"] < 20
     checks = dict(judge(bench.world, slack_s=2).checks)
     for name in ("timestamps increase", "errors fit the sigmas", "the agent behaves"):

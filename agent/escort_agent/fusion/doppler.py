@@ -25,6 +25,7 @@ _SMOOTHS_S = 0.3
 _HAS_TURN_RATE_MPS = 1.0
 _FASTEST_TURN_RATE = 0.8  # radians a second: full lock at 5 m/s
 _BRISK_MPS2 = 2.5
+_ABRUPT_LASTS_S = 4.0  # time for the positions to show whether the new speed is true
 _HARDEST_MPS2 = 4.0
 _BEYOND_GRIP_MPS2 = 10.0
 _JOLT_MPS = 1.5  # a roof antenna that sways, or a receiver that lets go of a standstill
@@ -67,7 +68,10 @@ class Doppler(Struct):
         self.course_repeats.follow(course_deg == self.course_deg, moving, seconds)
         change_mps = 0.0 if speed_mps is None or before_mps is None else abs(speed_mps - before_mps)
         self.leaps = change_mps > _BEYOND_GRIP_MPS2 * seconds + _JOLT_MPS
-        self.abrupt_mps = max(change_mps - _BRISK_MPS2 * seconds - GATE * SIGMA_MPS, 0.0)
+        if speed_mps == before_mps:  # it may have stuck at the value to which it leapt
+            self.abrupt_mps *= math.exp(-seconds / _ABRUPT_LASTS_S)
+        else:
+            self.abrupt_mps = max(change_mps - _BRISK_MPS2 * seconds - GATE * SIGMA_MPS, 0.0)
         self.course_is_new = course_deg != self.course_deg
         self._follow_course(course_deg, min(speed_mps or 0, before_mps or 0), seconds)
         self.speed_mps, self.course_deg, self.velocity = speed_mps, course_deg, None

@@ -13,6 +13,7 @@ from escort_agent.fusion.motion import Motion
 from escort_agent.fusion.sighting import ZERO, Pair, Sighting, pair
 from escort_agent.fusion.sources import GATE, Source, Sources
 from escort_agent.fusion.velocity import Velocity
+from escort_agent.fusion.velocity_reading import MOVING_MPS
 from escort_agent.model.vehicle_state import Quality
 
 # A position's error changes slowly, so beside a velocity a fast receiver has little more to add.
@@ -20,6 +21,7 @@ _FUSES_EVERY_S = 0.95
 _RECKONING_LASTS_S = 2.0  # the correlation time of the errors in a reckoned velocity
 _STANDING_LASTS_S = 0.25
 _DRIFTS_MPS = 0.7  # how fast multipath moved a real float solution
+_BENDS_MOST_MPS = 2.0  # a sigma of 20°, which still tells forward from reverse
 _EMERGENCY_MPS2 = 8.0  # hard braking on dry bitumen
 _STILL_DRIFTING_S = 3.0
 _UNREST_LASTS_S = 1.0
@@ -86,9 +88,18 @@ class Position(Struct):
                 # It may be the velocity that is wrong, and then the vehicle may be turning.
                 motion.steer_blind(abs(jump[0]) * motion.steered)
             self.drift_mps = abs(jump[0]) / min(self.calm_s, max(seen.seconds, 1))
+            if velocity.trusted and self.calm_s < _STILL_DRIFTING_S:
+                self._doubt_course(motion)
             self.drift_lasts_s = max(2 * min(self.calm_s, _STILL_DRIFTING_S / 2), 0.5)
             self.calm_s, self.last_jump = 0.0, pair(jump[0])
         return jump
+
+    def _doubt_course(self, motion: Motion) -> None:
+        """Reflections bend the course too, and a vehicle that stops keeps the heading it gave."""
+        speed_mps, p = abs(motion.speed_mps), motion.kalman.p
+        if motion.steered and speed_mps > MOVING_MPS:
+            bent_rad = min(self.drift_mps, _DRIFTS_MPS) / max(speed_mps, _BENDS_MOST_MPS)
+            p[HEADING][HEADING] = max(p[HEADING][HEADING], bent_rad**2)
 
     def _goes_on(self, jump: complex) -> bool:
         """Whether this is more of the last jump, and not its end."""

@@ -67,7 +67,9 @@ class Velocity(Struct):
             course_fails = reading.turn_rad**2 > GATE**2 * variance
             worst = max(worst, reading.turn_rad**2 / variance)
         is_live = not self.doppler.is_stuck
-        if source.test(math.sqrt(worst), 1, min(seen.seconds, 1) * is_live):
+        # A dead velocity reads zero too, so agreeing with a standstill earns it nothing.
+        counts = is_live and bool(seen.fix.speed_mps)
+        if source.test(math.sqrt(worst), 1, min(seen.seconds, 1) * counts):
             self.trusted = was_good and is_live
             reading.discount_repeats(self.doppler, seen.seconds)
             self._fuse(motion, direction, reading, lever_m)
@@ -138,7 +140,9 @@ class Velocity(Struct):
         if winner == "second" and seen.step:  # a position that repeats is no witness
             sources.velocity.find("outvoted")
         # A receiver that reports no motion is one witness, and cannot outvote the wheels.
-        return winner == "first" and (abs(reading.speed_mps) > GATE * SIGMA_MPS or not on_wheels)
+        # Nor can it come back that way, or noise in the positions would sooner or later let it.
+        is_opposed = on_wheels or sources.velocity.dismissed
+        return winner == "first" and (abs(reading.speed_mps) > GATE * SIGMA_MPS or not is_opposed)
 
     def _overrule(
         self,

@@ -16,6 +16,7 @@ from escort_agent.fusion.kalman import (
     SPEED,
     Kalman,
 )
+from escort_agent.fusion.sources import GATE
 
 # What drivers do, as sigmas: four of them reach full lock, a skid or an emergency stop.
 _CURVE_SIGMA_PER_M = 0.1
@@ -182,6 +183,11 @@ class Motion(Struct):
 
     def lose_scale(self) -> None:
         self.kalman.reset(SCALE, 1.0, SCALE_SIGMA**2)
+
+    def reopen_odd_scale(self) -> None:
+        """A scale that no tyre explains may be slip, which ends without warning."""
+        if abs(self.scale - 1) > GATE * SCALE_SIGMA:
+            self.kalman.p[SCALE][SCALE] = max(self.kalman.p[SCALE][SCALE], SCALE_SIGMA**2)
 
     def lose_track(self, sigma_m: float) -> None:
         """The vehicle has gone about this far, in any direction."""

@@ -27,6 +27,7 @@ _STOPPED_MPS = 0.3  # a stop between two frames leaves a reading below this
 _PROVES_ABOVE_MPS = 2.0
 _STUCK_S = 2.0
 _RELEARN_S = 30.0  # slip does not last this long, so the scale itself was learned wrongly
+_UNCHECKED_LASTS_S = 2.0  # about as long as the positions take to show a wrong speed
 _ROLLS_AGAINST_GEAR_M = 1.5
 FASTEST_REVERSE_MPS = 7.0
 FORWARD_M3PS2 = 600.0
@@ -49,6 +50,8 @@ class Odometry(Struct):
     is_stuck: bool = False
     """The wheels and the receiver both repeat their speeds, so neither vouches for the other."""
     dismissed_s: float = 0.0
+    unchecked_mps: float = 0.0
+    """How far out they may still have been when they were taken back."""
     measurable: bool = False
     """There has been a velocity or RTK, which can measure any scale."""
     guessed_m: float | None = None
@@ -165,6 +168,10 @@ class Odometry(Struct):
         if self.driving and source.standing == "good":
             source.proven |= agreed and self.raw_mps > _PROVES_ABOVE_MPS
             self.dismissed_s = 0.0
+            self.unchecked_mps *= math.exp(-seen.seconds / _UNCHECKED_LASTS_S)
+            if not velocity.heard:
+                seen.doubt(self.unchecked_mps, 0.0)
+                motion.reopen_odd_scale()
             return surprise_mps
         has_velocity = velocity.heard and velocity.standing == "good"
         variance = kalman.variance(SPEED, SCALE, -motion.way * self.raw_mps) + self.variance
@@ -173,6 +180,8 @@ class Odometry(Struct):
             source.disputed_s += seen.seconds
         elif source.test(surprise_mps, variance, min(seen.seconds, 1) * (not self.is_stuck)):
             self.guessed_m = None if abs(motion.speed_mps) > 2 * kalman.sigma(SPEED) else 0.0
+            self.unchecked_mps = abs(surprise_mps) + math.sqrt(variance)
+            seen.doubt(self.unchecked_mps * (not velocity.heard), 0.0)
         elif source.dismissed:
             self.dismissed_s += seen.seconds
             if self.dismissed_s > _RELEARN_S and self.unchanged_s < _STUCK_S:

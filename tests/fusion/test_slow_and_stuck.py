@@ -221,3 +221,25 @@ def test_a_velocity_stuck_at_a_standstill_does_not_hold_the_heading_through_a_tu
     trip = Trip(legs, can=False, fix=held(14, "speed_mps", "course_deg", end=30))
     error_deg, sigma_deg, _ = trip[33].errors()["heading"]
     assert abs(error_deg) <= 3 * sigma_deg
+
+
+@pytest.mark.parametrize("speed_mps", [0, 0.26])
+def test_an_unproven_yaw_rate_cannot_turn_a_vehicle_on_the_spot(speed_mps):
+    fix = both(plain, changed(0, speed_mps=None, course_deg=None))
+    legs = [(8, 8, 0), (14, speed_mps, 0)]
+    trip = Trip(legs, fix=fix, wheel=changed(15, 19, yaw_rate_dps=-20.0))
+    assert abs(trip[20].state.heading_deg - trip[14.8].state.heading_deg) < 5
+    assert trip[20].causes["yaw_rate"] is not None
+
+
+def test_a_slow_turn_that_only_an_unproven_yaw_rate_shows_is_in_the_sigma():
+    wheel = changed(15, 23, yaw_rate_dps=4.0)
+    trip = Trip([(8, 8, 0), (16, 0, 0)], fix=plain, wheel=wheel).assert_honest()
+    assert trip[23].causes["yaw_rate"] is not None
+
+
+def test_a_proven_yaw_rate_that_turns_a_parked_vehicle_leaves_its_heading_in_doubt():
+    legs = [(6, 8, 0), (8, 8, 90), (4, 8, 0), (18, 0, 0)]
+    trip = Trip(legs, wheel=changed(28, 32, yaw_rate_dps=-20.0)).assert_honest()
+    assert trip[27].causes["yaw_rate"] is None
+    assert trip[27].state.sigma_heading_deg < 1

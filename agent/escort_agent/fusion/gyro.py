@@ -5,7 +5,7 @@ import math
 from msgspec import Struct
 
 from escort_agent.fusion.kalman import BIAS, HEADING
-from escort_agent.fusion.motion import Motion, wrapped
+from escort_agent.fusion.motion import BIAS_SIGMA, Motion, curve_sigma, wrapped
 from escort_agent.fusion.prediction import GYRO_NOISE, GYRO_SCALE_SIGMA
 from escort_agent.fusion.sources import GATE, Source
 from escort_agent.vehicle.wheels import WheelReading
@@ -13,6 +13,7 @@ from escort_agent.vehicle.wheels import WheelReading
 _REAL_TURN_RAD = math.radians(12)
 _SHORTEST_TRIAL_S = 4.0
 _LONGEST_TRIAL_S = 20.0
+_UNCOUNTED_MPS = 0.1  # wheels miss a little of a crawl
 _STUCK_S = 3.0  # a live sensor in a moving vehicle changes its last digit sooner
 
 
@@ -53,6 +54,12 @@ class Gyro(Struct):
         if standing and surprise**2 < GATE**2 * (kalman.p[BIAS][BIAS] + noise):
             kalman.fuse(BIAS, surprise, noise)
             return None, False
+        least_mps = (abs(surprise) / GATE - BIAS_SIGMA) / curve_sigma(0)  # at full lock
+        if least_mps > wheel.speed_mps and (standing or not source.proven):
+            if not source.proven and least_mps > wheel.speed_mps + _UNCOUNTED_MPS:
+                return None, False
+            # Either the sensor is false, or the vehicle has moved further than the wheels say.
+            motion.steer_blind(abs(surprise) * seconds / curve_sigma(0))
         return rate, source.proven and self.unchanged_s < _STUCK_S
 
     def test(self, motion: Motion, source: Source) -> None:

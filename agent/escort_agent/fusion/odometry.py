@@ -173,6 +173,7 @@ class Odometry(Struct):
                 seen.doubt(self.unchecked_mps, 0.0)
                 motion.reopen_odd_scale()
             return surprise_mps
+        was_doubted = source.standing != "good"
         has_velocity = velocity.heard and velocity.standing == "good"
         variance = kalman.variance(SPEED, SCALE, -motion.way * self.raw_mps) + self.variance
         if source.standing == "disputed" and source.disputed_s < _STUCK_S and not has_velocity:
@@ -180,8 +181,9 @@ class Odometry(Struct):
             source.disputed_s += seen.seconds
         elif source.test(surprise_mps, variance, min(seen.seconds, 1) * (not self.is_stuck)):
             self.guessed_m = None if abs(motion.speed_mps) > 2 * kalman.sigma(SPEED) else 0.0
-            self.unchecked_mps = abs(surprise_mps) + math.sqrt(variance)
-            seen.doubt(self.unchecked_mps * (not velocity.heard), 0.0)
+            if was_doubted:  # Wheels that are heard for the first time have done nothing wrong.
+                self.unchecked_mps = abs(surprise_mps) + math.sqrt(variance)
+                seen.doubt(self.unchecked_mps * (not velocity.heard), 0.0)
         elif source.dismissed:
             self.dismissed_s += seen.seconds
             if self.dismissed_s > _RELEARN_S and self.unchanged_s < _STUCK_S:

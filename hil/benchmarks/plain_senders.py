@@ -9,6 +9,8 @@ from paho.mqtt.enums import CallbackAPIVersion
 from websockets.asyncio.client import connect
 from websockets.exceptions import ConnectionClosed
 
+from escort_hil import paho_client
+
 Sender = Callable[[str], object]
 
 
@@ -37,5 +39,4 @@ async def mqtt(host: str, port: int) -> AsyncIterator[Sender]:
     try:
         yield lambda text: client.publish("escort/plain/fms/out", text)
     finally:
-        client.disconnect()
-        await asyncio.to_thread(client.loop_stop)
+        await asyncio.to_thread(paho_client.close, client)

@@ -18,6 +18,7 @@ from escort_agent.adapters.config_file import config_from
 from escort_agent.adapters.links import open_link
 from escort_agent.model.events import Delivery, Dropped, LinkChanged, Received, Send
 from escort_agent.model.units import ns
+from escort_hil import paho_client
 from escort_hil.real.mosquitto import Mosquitto, Tls
 from support.basics import EQUIPMENT_ID
 
@@ -190,8 +191,7 @@ class MqttClient:
         return self
 
     def __exit__(self, *_):
-        self._client.disconnect()
-        self._client.loop_stop()
+        paho_client.close(self._client)
 
     def heard(self, topic):
         return [message.payload for message in list(self.messages) if message.topic == topic]

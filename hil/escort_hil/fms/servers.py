@@ -14,6 +14,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 from websockets.asyncio.server import ServerConnection, broadcast, serve
 from websockets.exceptions import ConnectionClosed
 
+from escort_hil import paho_client
 from escort_hil.fms.relay import Peer, Relay
 from escort_hil.live.sockets import LOOPBACK
 from escort_hil.real.mosquitto import Mosquitto
@@ -82,7 +83,6 @@ async def _over_mqtt(relay: Relay, stack: AsyncExitStack) -> str:
     client.connect(LOOPBACK, broker.port)
     client.subscribe([("escort/+/fms/out", 0), ("escort/+/fms/status", 0)])
     client.loop_start()
-    stack.callback(client.loop_stop)
-    stack.callback(client.disconnect)
+    stack.callback(paho_client.close, client)
     await asyncio.wait_for(subscribed.wait(), _SUBSCRIBE_WITHIN_S)
     return broker.url

@@ -8,6 +8,7 @@ from pathlib import Path
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
 
+from escort_hil import paho_client
 from escort_hil.live.sockets import LOOPBACK
 from escort_hil.real.mosquitto import Mosquitto
 
@@ -45,8 +46,7 @@ class MqttPeer:
     async def close(self) -> None:
         client, self._client = self._client, None
         if client:
-            client.disconnect()
-            await asyncio.to_thread(client.loop_stop)
+            await asyncio.to_thread(paho_client.close, client)
         await asyncio.to_thread(self._broker.stop, signal.SIGKILL)
 
     def send(self, data: bytes) -> None:

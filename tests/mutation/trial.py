@@ -90,7 +90,9 @@ class Tests:
         try:
             signal.setitimer(signal.ITIMER_PROF, limit_s)
             item.ihook.pytest_runtest_protocol(item=item, nextitem=None)
-            signal.setitimer(signal.ITIMER_PROF, 0)
+            # The code under test may catch the interruption, and then fail because of it.
+            if not signal.setitimer(signal.ITIMER_PROF, 0)[0]:
+                self._outcome = "overran"
         except Overrun:
             self._outcome = "overran"
             self._session._setupstate.teardown_exact(None)

@@ -8,10 +8,12 @@ from pathlib import Path
 import pytest
 
 from escort_agent.doctor.access import may
+from escort_agent.doctor.looks import Looks
 from escort_hil.live.serial_line import Pty
 from support import nmea
 from support.basics import free_port
 from support.live import live_bench
+from support.simulated import SimulatedRun, make_scenario
 
 
 def examine(folder, *arguments, **tables):
@@ -57,10 +59,35 @@ def test_a_healthy_vehicle_is_ready_and_no_position_leaves(tmp_path):
     ],
     ids=["absent", "invalid", "time", "wheels"],
 )
-def test_each_fault_is_named_with_its_mend(tmp_path, kinds, parts, said):
+def test_each_fault_is_named_with_its_fix(tmp_path, kinds, parts, said):
     done = examine(tmp_path, faults=[{"kind": kind} for kind in kinds], fms={"link": "wss"})
     assert (done.returncode, failed(done)) == (1, parts), done.stdout
-    assert [text for text in said if text not in done.stdout] == []
+    assert [text for text in said if text not in done.stdout] == [], done.stdout
+
+
+def looks_at(*faults, from_s=4, seconds=2):
+    run, looks = SimulatedRun(make_scenario(seconds=9, faults=faults)), Looks()
+    for step in range(seconds * 50):
+        looks.add(run.until(from_s + step / 50).status())
+    return looks
+
+
+def test_a_gap_at_the_last_moment_does_not_hide_the_lasting_fault():
+    looks = looks_at({"kind": "can_stuck"}, {"kind": "can_silent", "at": 5.2})
+    assert looks.usual().degraded == ["can_contradicted"]
+    assert looks.passing() == ["can_silent"]
+
+
+def test_a_source_that_comes_and_goes_is_not_called_well():
+    looks = looks_at({"kind": "no_fix", "at": 5.3, "until": 5.5})
+    assert (looks.steadily_well, looks.usual().position_reason) == (False, None)
+    assert looks.passing() == ["no_fix"]
+
+
+def test_the_troubles_of_the_start_do_not_count():
+    looks = looks_at({"kind": "no_fix", "until": 4.5})
+    assert (looks.steadily_well, looks.usual().position_reason) == (True, None)
+    assert looks.passing() == []
 
 
 def test_missing_sentences_and_an_unusable_state_directory(tmp_path):

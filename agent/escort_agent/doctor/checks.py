@@ -75,6 +75,9 @@ def findings(config: Config, evidence: Evidence, now_unix_s: float) -> Iterator[
             yield from correction_findings(status)
         elif name != "gnss":
             yield link_finding(name, evidence)
+    if evidence.passing:
+        advice = "Run doctor again. If it comes back, check the cables and the computer's load"
+        yield Finding("warn", "unsteady", f"for a moment: {', '.join(evidence.passing)}", advice)
     yield from untried(config, status)
 
 

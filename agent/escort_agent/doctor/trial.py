@@ -15,6 +15,7 @@ from escort_agent.adapters.receiver import Receiver
 from escort_agent.config.link import LinkConfig
 from escort_agent.config.schema import Config
 from escort_agent.config.sources import GnssConfig
+from escort_agent.doctor import looks
 from escort_agent.model.events import (
     Event,
     HostClock,
@@ -45,6 +46,8 @@ class Evidence:
     """Where and how fast the receiver was found, if not at the configured speed."""
     lost: dict[Link, str] = field(default_factory=dict)
     """Why a WebSocket or MQTT link went down after it had connected."""
+    passing: list[str] = field(default_factory=list)
+    """Troubles that showed for a moment, and are not in `status`."""
 
 
 class _Trial:
@@ -99,25 +102,25 @@ class _Trial:
             elif isinstance(action, SendCan) and self.can:
                 self.can.send(action)
 
-    async def run(self) -> Status:
+    async def run(self) -> looks.Looks:
         tasks = [asyncio.create_task(adapter.run()) for adapter in self.adapters]
-        began = time.monotonic()
+        began, seen = time.monotonic(), looks.Looks()
         while True:
-            await asyncio.sleep(0.02)
+            await asyncio.sleep(looks.EVERY_S)
             self.emit(HostClock(now_ns(), time.time_ns()))
             self.emit(Tick(now_ns()))
             status, elapsed_s = self.core.status(), time.monotonic() - began
-            well = status.state and all(link.up for link in status.links.values())
+            seen.add(status)
             if self.config.gnss.baud == "auto" and not status.links["gnss"].detail:
                 began = time.monotonic()  # the search for the speed ends with a detail either way
-            elif elapsed_s > (_SHORTEST_S if well and not status.degraded else _LONGEST_S) and (
+            elif elapsed_s > (_SHORTEST_S if seen.steadily_well else _LONGEST_S) and (
                 elapsed_s > _SLOWEST_LINK_S or self._links_are_judged(status)
             ):
                 break
         for task in tasks:
             task.cancel()
         await asyncio.wait(tasks)
-        return status
+        return seen
 
     def _links_are_judged(self, status: Status) -> bool:
         def is_judged(name: Link) -> bool:
@@ -145,7 +148,8 @@ async def _find_baud(config: GnssConfig) -> str | None:
 
 async def try_out(config: Config) -> Evidence:
     trial = _Trial(config)
-    evidence = Evidence(await trial.run(), head=bytes(trial.head), lost=trial.lost)
+    seen = await trial.run()
+    evidence = Evidence(seen.usual(), bytes(trial.head), lost=trial.lost, passing=seen.passing())
     garbled = evidence.head and b"$G" not in evidence.head and not evidence.status.gnss.sentences
     if garbled and config.gnss.baud != "auto" and not config.gnss.network():
         evidence.other_baud = await _find_baud(config.gnss)

@@ -65,6 +65,26 @@ def test_a_broken_cam_fails(byte):
     assert "CAMs agree" in failed(world)
 
 
+@pytest.mark.parametrize(
+    ("lost_at", "counted_at", "slack_s", "passes"),
+    [
+        ([5], 6, 2, True),
+        ([5], 6, 0, False),
+        ([5], 99, 2, False),
+        ([5], 4, 2, False),
+        ([5], 8, 2, False),
+        ([5, 6], 7, 2, False),
+    ],
+)
+def test_a_cam_may_be_missing_only_if_a_busy_agent_counted_it(lost_at, counted_at, slack_s, passes):
+    world = simulate(**LEAP).world
+    trace = world.trace
+    trace.radio[:] = [each for each in trace.radio if int(each.at) not in lost_at]
+    for at, status in trace.statuses:
+        status["dropped"] = {"v2x": {"stale": int(at >= counted_at)}}
+    assert ("CAMs agree" not in failed(world, slack_s)) == passes
+
+
 @pytest.mark.parametrize("framing", ["btp", "geonet", "cohda", "json"])
 def test_every_framing_is_read(framing):
     verdict = judge(simulate(agent={"v2x": {"format": framing}}).world)

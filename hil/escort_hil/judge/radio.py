@@ -37,7 +37,9 @@ def read_cam(arrival: Arrival, world: World) -> Heard:
     return Heard(arrival.at, (round(arrival.at * 1000) - age_ms) / 1000, cam)
 
 
-def cam_problems(heard: list[Heard], updates: list[Update], world: World) -> Iterator[str]:
+def cam_problems(
+    heard: list[Heard], updates: list[Update], world: World, slack_s: float = 0
+) -> Iterator[str]:
     front_m = world.setting("vehicle", "front_m", 0)
     for _, measured, cam in heard:
         place = cam.latitude_deg, cam.longitude_deg
@@ -47,12 +49,28 @@ def cam_problems(heard: list[Heard], updates: list[Update], world: World) -> Ite
             if max(map(abs, error_m)) > most_m + unseen(world, measured)["north"]:
                 yield f"the CAM of {measured:.2f} s is {math.hypot(*error_m):.2f} m from the truth"
     by_time = {round(each.measured, 3): each.cam for each in heard}
+    discards = _discards(world) if slack_s else []
     for update in updates:
         if same := by_time.get(round(update.measured, 3)):
             for name in _differences(same, update, front_m):
                 yield f"the CAM and the update of {update.measured:.2f} s differ in {name}"
         elif not _may_lack_cam(update, heard, world):
-            yield f"the update of {update.measured:.2f} s has no CAM"
+            # A busy computer can hold a CAM up until the agent must throw it away, and count it.
+            counted = [at for at in discards if update.measured <= at <= update.arrived + slack_s]
+            if counted:
+                discards.remove(counted[0])
+            else:
+                yield f"the update of {update.measured:.2f} s has no CAM"
+
+
+def _discards(world: World) -> list[float]:
+    """For each CAM that the agent counted as too old to send, when its status first showed it."""
+    times, known = [], 0
+    for at, status in world.trace.statuses:
+        count = status.get("dropped", {}).get("v2x", {}).get("stale", 0)
+        times += [at] * (count - known)
+        known = count
+    return times
 
 
 def _may_lack_cam(update: Update, heard: list[Heard], world: World) -> bool:

@@ -49,7 +49,7 @@ def judge(world: World, slack_s: float = 0) -> Verdict:
     heard, malformed_cams = _read(trace.radio, lambda arrival: read_cam(arrival, world))
     errors = [errors_of(update, world) for update in updates]
     if "v2x" in world.config:
-        malformed_cams += cam_problems(heard, updates, world)
+        malformed_cams += cam_problems(heard, updates, world, slack_s)
     containment = contain(world, slack_s)
     checks: dict[str, Iterable[str]] = {
         "updates conform": [*malformed, *_wrong_ids(updates, world, slack_s)],

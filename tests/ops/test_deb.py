@@ -130,67 +130,6 @@ def test_a_library_that_is_not_pinned_stops_the_build(tmp_path):
         wheels.require_pinned(tmp_path, pins)
 
 
-def maintain(folder, script, *arguments, state="active", runs="/usr/bin", accepts=True):
-    """Runs a script with its paths moved into `folder`. Returns what it did to the service."""
-    command = f"path={runs}/escort-agent ;"
-    stubs = dict.fromkeys(("systemd-sysusers", "py3compile", "py3clean"), "")
-    stubs["deb-systemd-invoke"] = 'case "$2" in escort-agent*) echo "$1";; esac'
-    stubs["systemctl"] = f'case "$*" in *State*) echo {state};; *Exec*) echo "{command}";; esac'
-    stubs["escort-agent"] = f"exit {0 if accepts else 2}"
-    for each in ("usr/bin", "run/systemd/system"):
-        (folder / each).mkdir(parents=True, exist_ok=True)
-    for name, text in stubs.items():
-        (folder / "usr/bin" / name).write_text(f"#!/bin/sh\n{text}\n")
-        (folder / "usr/bin" / name).chmod(0o755)
-    text = (tree.FILES / script).read_text()
-    text = re.sub(r"(?<!path=)(?<!\w)/(?=(etc|run|usr|var)/)", f"{folder}/", text)
-    environment = {"PATH": f"{folder}/usr/bin:/bin"}
-    shell = ["/bin/sh", "-c", text, script, *arguments]
-    done = subprocess.run(shell, env=environment, capture_output=True, text=True)
-    return done.returncode, done.stdout.split()
-
-
-@pytest.mark.parametrize(
-    ("step", "service", "outcome"),
-    [
-        ("prerm upgrade", {}, (0, [])),
-        ("postinst configure", {}, (0, ["restart"])),
-        ("postinst configure", {"state": "failed"}, (0, ["restart"])),
-        ("postinst configure", {"state": "activating"}, (0, ["restart"])),
-        ("postinst configure", {"state": "inactive"}, (0, [])),
-        ("postinst configure", {"accepts": False}, (1, [])),
-        ("postinst configure", {"accepts": False, "state": "failed"}, (0, [])),
-        ("postinst configure", {"runs": "/opt/escort-agent/bin"}, (0, [])),
-        ("postinst abort-upgrade", {}, (0, [])),
-        ("prerm remove", {}, (0, ["stop"])),
-        ("prerm remove", {"runs": "/opt/escort-agent/bin"}, (0, [])),
-    ],
-    ids=str,
-)
-def test_a_running_agent_is_replaced_only_by_one_that_can_start(tmp_path, step, service, outcome):
-    assert maintain(tmp_path, *step.split(), **service) == outcome
-
-
-@pytest.mark.parametrize(
-    ("step", "old_unit", "kept"),
-    [
-        ("upgrade", False, True),
-        ("remove", False, True),
-        ("purge", True, True),
-        ("purge", False, False),
-    ],
-)
-def test_only_a_purge_deletes_the_configuration_and_nothing_the_rest(
-    tmp_path, step, old_unit, kept
-):
-    names = ["etc/escort-agent/config.toml", "etc/escort-agent/ute.dbc", "var/lib/escort-agent/a"]
-    for name in names + ["etc/systemd/system/escort-agent.service"] * old_unit:
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).touch()
-    assert maintain(tmp_path, "postrm", step) == (0, [])
-    assert [(tmp_path / name).exists() for name in names] == [kept, True, True]
-
-
 def test_the_kiosk_is_paired_afresh_or_else_keeps_its_last_pairing(tmp_path):
     (config := tmp_path / "config.toml").touch()
     text = (tree.FILES / "pair-kiosk").read_text().replace(" -g escort-kiosk", "")

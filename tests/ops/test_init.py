@@ -1,5 +1,8 @@
 import os
 import re
+import resource
+import subprocess
+import tomllib
 
 import pytest
 from click.testing import CliRunner
@@ -8,7 +11,8 @@ from escort_agent.adapters.boot import boot
 from escort_agent.adapters.config_file import load_config
 from escort_agent.adapters.resources import shipped
 from escort_agent.cli.main import main
-from support.basics import EQUIPMENT_ID
+from escort_agent.model.errors import ConfigError
+from support.basics import AGENT, EQUIPMENT_ID
 
 
 def init(*arguments, typed=None):
@@ -26,6 +30,23 @@ def system_config(monkeypatch, tmp_path):
 @pytest.fixture
 def terminal(monkeypatch):
     monkeypatch.setattr("click.testing._NamedTextIOWrapper.isatty", lambda _: True)
+
+
+def answer_only(key, system_config):
+    """Options that leave `init` one question to ask."""
+    system_config.parent.mkdir(exist_ok=True)
+    given = {
+        "vehicle.equipment_id": EQUIPMENT_ID,
+        "fms.url": "wss://fms.example/",
+        "time.servers": "ntp.example",
+        "gnss.port": "/dev/ttyS1",
+        "can.channel": "can0",
+        "escort.length_m": 200,
+        "escort.width_m": 8,
+        "escort.on_road_speed_limit_mps": 10,
+        "escort.open_area_speed_limit_mps": 5,
+    }
+    return [f"--set={name}={value}" for name, value in given.items() if name != key]
 
 
 @pytest.mark.parametrize("name", ["light-vehicle", "j1939-machine"])
@@ -51,7 +72,8 @@ def test_init_writes_a_config_that_runs_with_what_was_set(tmp_path):
 def test_the_commented_defaults_are_the_real_ones(tmp_path):
     (path := tmp_path / "agent.toml").write_text(init("--set", "v2x.format=cam").stdout)
     before = load_config(path)
-    text = re.sub(r"(?s)# \[\w+\].*?\n\n", "", path.read_text())
+    text = path.read_text().replace("# [display]", "[display]")
+    text = re.sub(r"(?s)# \[\w+\].*?\n\n", "", text)
     path.write_text(re.sub(r"(?m)^# (\w+ = .)", r"\1", text))
     assert "\npoll_seconds = 4.0" in path.read_text()
     assert load_config(path) == before
@@ -111,3 +133,94 @@ def test_questions_that_are_broken_off_leave_no_file(system_config, terminal):
 
 def test_a_named_file_is_written_without_questions(tmp_path, terminal):
     assert init("--config", tmp_path / "agent.toml").exit_code == 0
+
+
+def test_it_writes_no_heading_that_the_first_release_would_refuse():
+    released = {"vehicle", "escort", "gnss", "time", "fusion", "fms", "http", "state", "recorder"}
+    assert tomllib.loads(init().stdout).keys() == released
+    assert tomllib.loads(init("--set=display.timezone=UTC").stdout)["display"] == {
+        "timezone": "UTC"
+    }
+
+
+@pytest.mark.parametrize(
+    ("section", "line"),
+    [("display", 'timezone = "UTC"'), ("can", 'channel = "can1"'), ("can", "port = 1")],
+)
+def test_a_key_that_is_set_under_a_commented_heading_is_explained(tmp_path, section, line):
+    text = init().stdout.replace(f"# [{section}]\n", f"# [{section}]\n{line}\n")
+    (path := tmp_path / "agent.toml").write_text(text, newline="\r\n")
+    number = text.splitlines().index(line) + 1
+    with pytest.raises(ConfigError, match=rf"Line {number} belongs to \[{section}\], so remove"):
+        load_config(path)
+    path.write_text(text.replace(f"# [{section}]", f"[{section}]"))
+    assert getattr(load_config(path), section)
+
+
+@pytest.mark.parametrize(
+    ("pasted", "advice"),
+    [("[gnss]\nantenna_up_m = 2", "first heading"), ("max_mib = 1\nmax_mib = 2", "only once")],
+)
+def test_a_section_or_a_key_that_is_pasted_in_twice_is_explained(tmp_path, pasted, advice):
+    (path := tmp_path / "agent.toml").write_text(f"{init().stdout}{pasted}\n")
+    with pytest.raises(ConfigError, match=advice):
+        load_config(path)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_its_file_means_the_same_after_an_edit_on_windows(tmp_path, encoding):
+    text = f"# 2 m up, 5° off\n{init('--set=gnss.port=/dev/café').stdout}"
+    (tmp_path / "linux.toml").write_text(text, "utf-8")
+    (tmp_path / "windows.toml").write_text(text.rstrip(), encoding, newline="\r\n")
+    assert load_config(tmp_path / "windows.toml") == load_config(tmp_path / "linux.toml")
+
+
+@pytest.mark.parametrize("before", [None, "mine"])
+def test_a_full_disk_leaves_the_folder_as_it_was(tmp_path, before):
+    path = tmp_path / "agent.toml"
+    if before:
+        path.write_text(before)
+    done = subprocess.run(
+        [AGENT, "init", "--config", path, "--force"],
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000)),
+        env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"},
+        capture_output=True,
+        text=True,
+    )
+    assert (done.returncode, f"cannot write {path}" in done.stderr) == (1, True)
+    assert [each.read_text() for each in tmp_path.iterdir()] == ([before] if before else [])
+
+
+def test_a_replaced_file_keeps_its_mode_and_its_link(tmp_path):
+    (real := tmp_path / "real.toml").write_text("mine")
+    real.chmod(0o604)
+    (link := tmp_path / "agent.toml").symlink_to(real)
+    assert init("--config", link, "--force").exit_code == 0
+    assert (link.is_symlink(), real.stat().st_mode & 0o777) == (True, 0o604)
+    assert load_config(real).gnss.baud == "auto"
+
+
+def test_at_a_terminal_a_configured_vehicle_is_asked_again_only_by_force(system_config, terminal):
+    options = answer_only("gnss.port", system_config)
+    system_config.touch()  # An empty file is no configuration.
+    assert init(*options, typed="/dev/first\n").exit_code == 0
+    again = init(*options)
+    assert (again.exit_code, again.stdout, "init --force" in again.stderr) == (0, "", True)
+    assert init(*options, "--force", typed="").exit_code == 1
+    assert load_config(system_config).gnss.port == "/dev/first"
+    assert init(*options, "--force", typed="/dev/second\n").exit_code == 0
+    assert load_config(system_config).gnss.port == "/dev/second"
+
+
+@pytest.mark.parametrize(
+    ("typed", "url", "allowed"),
+    [
+        ("ws://fms.example/\ny\n", "ws://fms.example/", True),
+        ("ws://fms.example/\n\nwss://fms.example/\n", "wss://fms.example/", False),
+        ("ws://127.0.0.1:1/\n", "ws://127.0.0.1:1/", False),
+    ],
+)
+def test_an_fms_without_tls_is_taken_only_on_a_yes(system_config, terminal, typed, url, allowed):
+    assert init(*answer_only("fms.url", system_config), typed=typed).exit_code == 0
+    fms = load_config(system_config).fms
+    assert (fms.url, fms.allow_plaintext) == (url, allowed)

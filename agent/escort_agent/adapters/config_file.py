@@ -17,14 +17,14 @@ from escort_agent.config.escort import stated_speeds, without_units
 from escort_agent.config.schema import Config
 from escort_agent.model.errors import BadValue, ConfigError, UserError
 
-MAX_BYTES = 1 << 20
+MAX_BYTES = 1 << 20  # A hundred times the file that `init` writes, with all its comments.
+_HEADING_OR_KEY = re.compile(r"[ \t]*+(?:(#?)[ \t]*+\[++([\w.]++)\]|(\w++)[ \t]*+=)")
 
 
 def load_config(path: Path | None, overrides: Sequence[str] = ()) -> Config:
     """Relative paths start at the file's folder, or for an override at the working directory."""
     with blaming(path, overrides):
         tables = _read(path) if path else {}
-        _check_names(tables)
         if path:
             tables.setdefault("state", {}).setdefault("dir", Config().state.dir)
             _anchor_paths(tables, path.absolute().parent)
@@ -60,12 +60,39 @@ def blaming(path: Path | None, overrides: Sequence[str] = ()) -> Iterator[None]:
 
 def _read(path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(read_text(path, MAX_BYTES))
+        text = read_text(path, MAX_BYTES)
     except UserError as error:
         raise ConfigError(str(error)) from error
+    try:
+        tables = tomllib.loads(text)
+        _check_names(tables)
+    except BadValue as error:
+        if advice := _hidden_heading(text, error.key.rpartition(".")[2]):
+            raise BadValue(error.key, f"unknown key. {advice}") from error
+        raise
     except (ValueError, RecursionError) as error:
         advice = "Write each line as key = value, with text in straight quotes"
+        if twice := re.match(r"Cannot overwrite a value \(at line (\d+)", str(error)):
+            name = text.split("\n")[int(twice[1]) - 1].partition("=")[0].strip()
+            advice = _hidden_heading(text, name) or "Set each key only once in its section"
+        elif str(error).startswith("Cannot declare"):
+            advice = "Move these keys under the section's first heading, and delete the second"
         raise ConfigError(f"{path} is not valid TOML: {error}. {advice}") from error
+    return tables
+
+
+def _hidden_heading(text: str, name: str) -> str | None:
+    """Advice for a key that was switched on while the heading above it was left as a comment."""
+    hidden = None
+    for number, line in enumerate(text.split("\n"), 1):
+        if not (match := _HEADING_OR_KEY.match(line)):
+            continue
+        mark, section, key = match.groups()
+        if section:
+            hidden = section if mark else None
+        elif key == name and name in catalog().get(hidden or "", ()):
+            return f"Line {number} belongs to [{hidden}], so remove the # before that heading"
+    return None
 
 
 def _unknown(name: str, what: str, nearest: Iterable[str], known: Iterable[str]) -> BadValue:

@@ -20,7 +20,7 @@ from escort_agent.config.schema import Config, StateConfig
 from escort_agent.model.errors import ConfigError
 
 _SYSTEM_STATE = Path("/var/lib/escort-agent")
-# A key and its value, whatever has happened to the quotes around it.
+# A key and its value, whatever has happened to the quotes around it. A path has up to 4096 bytes.
 _SETTING = re.compile(r"""([\w.]{1,64})[ \t]*+[=:][ \t]*+["'\u201c]?([^"'\u201d#\r\n\0]{1,4096})""")
 _MAX_GUESSES = 200  # More keys than a configuration has.
 

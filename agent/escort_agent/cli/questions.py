@@ -14,6 +14,11 @@ Tables = dict[str, dict[str, Any]]
 
 _NONE = "none"
 _ARPHRD_CAN = "280"  # from linux/if_arp.h
+_PLAINTEXT = "fms.allow_plaintext"
+_PLAINTEXT_QUESTION = (
+    "That address has no TLS, so anyone on the network could forge positions. Use it anyway?"
+)
+# Under /dev, best first: the first two names stay the same when the receiver is plugged in again.
 _PORTS = ("escort-gnss", "serial/by-id/*", "ttyACM*", "ttyUSB*")
 
 
@@ -49,7 +54,14 @@ def _with_answer(tables: Tables, question: _Question, answer: str) -> Tables:
     if (question.key, answer.lower()) != ("can.channel", _NONE):
         unit = question.unit if answer[-1:].isdecimal() else ""
         apply_override(f"{question.key}={answer}{unit}", tables)
-    config_from(tables).require_live()
+    try:
+        config_from(tables).require_live()
+    except BadValue as error:
+        # The refusal names a key that the installer has no file to set in yet.
+        if _PLAINTEXT not in error.problem or not click.confirm(_PLAINTEXT_QUESTION):
+            raise
+        apply_override(f"{_PLAINTEXT}=true", tables)
+        config_from(tables).require_live()
     return tables
 
 

@@ -36,7 +36,7 @@ def running(*settings, **status):
 
 
 def failures(findings):
-    return " ".join(f"{each.text}. {each.mend}" for each in findings if each.verdict == "FAIL")
+    return " ".join(f"{each.text}. {each.advice}" for each in findings if each.verdict == "FAIL")
 
 
 @pytest.mark.parametrize(

@@ -18,8 +18,14 @@ from escort_agent.config.can import SHIPPED_DBCS, CanConfig
 from escort_agent.model.errors import BadValue, UserError
 from escort_agent.vehicle.signals import CanSignals
 
+# The whole of J1939 is a DBC of a few MiB, so a larger file is probably a log, named by mistake.
 MAX_BYTES = 8 << 20
+# Below this, parsing takes less memory than importing cantools, so a child is not worth its start.
 LARGE_BYTES = 64 << 10
+
+
+class _Interrupted(UserError):
+    """The DBC is not to blame, so the exit code is one after which systemd tries again."""
 
 
 def load_signals(config: CanConfig, *, lean: bool = False) -> CanSignals:
@@ -28,11 +34,13 @@ def load_signals(config: CanConfig, *, lean: bool = False) -> CanSignals:
     try:
         text = read_text(path, MAX_BYTES)
         return (_compile_in_child if lean or len(text) > LARGE_BYTES else _compile)(config, text)
+    except _Interrupted:
+        raise
     except UserError as error:
         raise BadValue("can.dbc", f'{error}. Use "j1939", "obd2" or a DBC file') from error
 
 
-# A simulation boots the same core many times over.
+# A simulation boots the same core many times over, with one DBC or a few.
 @functools.lru_cache(maxsize=4)
 def _compile(config: CanConfig, text: str) -> CanSignals:
     from escort_agent.vehicle.compiler import compile_signals
@@ -49,6 +57,8 @@ def _compile_in_child(config: CanConfig, text: str) -> CanSignals:
         capture_output=True,
         check=False,
     )
+    if child.returncode < 0:  # As when the kernel is short of memory.
+        raise _Interrupted(f"signal {-child.returncode} ended the reading of {config.dbc}")
     if child.returncode:
         cause = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
         raise UserError(f"cantools failed on {config.dbc}: {cause or child.returncode!r:.200}")

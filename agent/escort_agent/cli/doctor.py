@@ -16,34 +16,34 @@ from escort_agent.doctor.access import check_access, check_http
 from escort_agent.doctor.checks import findings
 from escort_agent.doctor.display import check_display
 from escort_agent.doctor.finding import Finding
+from escort_agent.doctor.installed import check_installed, unit_that_reads
 from escort_agent.doctor.service import check_service
 from escort_agent.doctor.trial import Evidence, try_out
-from escort_agent.doctor.unit import check_unit, installed_unit
 from escort_agent.doctor.untried import untried
 from escort_agent.model.errors import BadValue, UserError
 
 _COLOURS = {"ok": "green", "warn": "yellow", "FAIL": "red"}
 
 
-def _as_installed(config: Config) -> Iterator[Finding]:
-    """What doctor may do from this shell proves nothing about the service, under its unit."""
+def _on_this_computer(config: Config, running: bool) -> Iterator[Finding]:
     asked = click.get_current_context().params
-    path, unit = (asked["path"] or SYSTEM_CONFIG).resolve(), installed_unit()
-    if not unit or not unit.config_path or unit.config_path.resolve() != path:
+    path = (asked["path"] or SYSTEM_CONFIG).absolute()
+    if not (unit := unit_that_reads(path)):
         yield from check_access(config)
+    elif os.geteuid():
+        text = "not tried: what the service's user may do"
+        yield Finding("FAIL", "permissions", text, "Run: sudo escort-agent doctor")
         return
-    yield from check_access(config, path)
-    yield from check_unit(config, unit)
-    if asked["overrides"]:
-        text = "not tried: the file as the service will read it, without --set"
-        yield Finding("warn", "settings", text, f"Put these values into {path}")
-    if os.geteuid():
-        text = "not tried for the service's user"
-        yield Finding("warn", "permissions", text, "Run doctor with sudo")
+    else:
+        yield from check_installed(config, path, unit, answered=running)
+        if asked["overrides"]:
+            text = "not tried: the file as the service will read it, without --set"
+            yield Finding("FAIL", "settings", text, f"Put these values into {path}")
+    yield from _start(config)
 
 
 def _start(config: Config) -> Iterator[Finding]:
-    """A trial builds only the parts that it needs, and the service builds them all."""
+    """A trial builds only some parts, and a running service may outlive a file that it needs."""
     try:
         check_start(config)
     except BadValue as error:
@@ -58,16 +58,22 @@ def doctor(config: Config) -> None:
     try:
         evidence = Evidence(fetch_status(config))
         click.echo("The service is running, so this is what it sees, with its configuration.")
-        report = list(check_service(config, evidence.status))
+        running, report = True, list(check_service(config, evidence.status))
     except NotRunning:
         click.echo("Listening for a few seconds.")
-        evidence, report = asyncio.run(try_out(config)), [check_http(config), *_start(config)]
-    report = [*findings(config, evidence, time.time()), *_as_installed(config), *report]
-    report += check_display(config, evidence.status)
+        evidence = asyncio.run(try_out(config))
+        running, report = False, [check_http(config)]
+    report = [
+        *findings(config, evidence, time.time()),
+        *_on_this_computer(config, running),
+        *report,
+        *check_display(config, evidence.status),
+    ]
     for verdict, part, text, advice in report:
         click.echo(f"{click.style(f'{verdict:5}', _COLOURS[verdict])}{part:13}{printable(text)}")
         if advice:
-            click.echo(f"{'':18}{advice}.")
+            stop = "" if ": sudo " in advice else "."  # It would be typed with the command.
+            click.echo(f"{'':18}{printable(advice)}{stop}")
     if failed := sorted({finding.part for finding in report if finding.verdict == "FAIL"}):
         raise UserError(f"not ready: {', '.join(failed)}")
     click.echo("\nThis cannot be tried from here. Check yourself:")

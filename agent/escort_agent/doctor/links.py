@@ -5,16 +5,14 @@ from collections.abc import Iterator
 
 from escort_agent.adapters.base import now_ns
 from escort_agent.adapters.links.credentials import changed_since
+from escort_agent.adapters.settings import digests
 from escort_agent.config.link import LinkConfig
 from escort_agent.config.schema import Config
-from escort_agent.doctor.finding import Finding
+from escort_agent.doctor.finding import RESTART, Finding
 from escort_agent.doctor.trial import Evidence
 from escort_agent.model.events import Link
 from escort_agent.model.reasons import Reason
 from escort_agent.model.status import Status
-
-# A second connection could take the service's place at the server, so none is made beside it.
-_RESTART = "Restart the service, or stop it, and run doctor again"
 
 
 def link_finding(name: Link, evidence: Evidence) -> Finding:
@@ -30,7 +28,12 @@ def link_finding(name: Link, evidence: Evidence) -> Finding:
 
 
 def untried(config: Config, status: Status) -> Iterator[Finding]:
-    """A link reads its certificates and its secret only as it connects."""
+    """A link reads its certificates and its secret only as it connects.
+
+    A second connection could take the service's place at the server, so none is made beside it.
+    """
+    if status.settings and status.settings != digests(config):
+        return  # The check of the settings already asks for the restart.
     sections: dict[Link, LinkConfig | None] = {
         "fms": config.fms,
         "mpai": config.mpai,
@@ -40,4 +43,4 @@ def untried(config: Config, status: Status) -> Iterator[Finding]:
         if section and (link := status.links.get(name)) and link.up:
             for path in changed_since(section, time.time_ns() - (now_ns() - link.since_ns)):
                 text = f"not tried: {path} has changed since the link connected"
-                yield Finding("FAIL", name, text, _RESTART)
+                yield Finding("FAIL", name, text, RESTART)

@@ -4,11 +4,10 @@ from collections.abc import Iterator
 
 from escort_agent.adapters.settings import BUILD, digests
 from escort_agent.config.schema import Config
-from escort_agent.doctor.finding import Finding
+from escort_agent.doctor.finding import RESTART, Finding
 from escort_agent.model.status import Degradation, Status
 
-_RESTART = "Restart the service, or stop it, and run doctor again"
-_LOG = "See why with: journalctl --unit escort-agent"
+_LOG = "See why with: sudo journalctl --unit escort-agent"
 # The faults that only a running service meets, because a trial writes nothing.
 _FAULTS = {
     Degradation.STATE_NOT_SAVED: Finding("FAIL", "state", "the service cannot save it", _LOG),
@@ -21,10 +20,10 @@ def check_service(config: Config, status: Status) -> Iterator[Finding]:
     """What the service sees is evidence only for the settings that it was started with."""
     ours, its = digests(config), status.settings
     if ours[BUILD] != its.get(BUILD):
-        yield Finding("FAIL", "settings", "not tried: the service runs another build", _RESTART)
+        yield Finding("FAIL", "settings", "not tried: the service runs another build", RESTART)
     elif differing := sorted({name for name, _ in ours.items() ^ its.items()}):
         text = f"not tried: the service was started with another {', '.join(differing)}"
-        yield Finding("FAIL", "settings", text, _RESTART)
+        yield Finding("FAIL", "settings", text, RESTART)
     else:
         yield Finding("ok", "settings", "the service is using these")
     yield from (finding for fault, finding in _FAULTS.items() if fault in status.degraded)

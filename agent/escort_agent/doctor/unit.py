@@ -6,14 +6,17 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from fnmatch import fnmatchcase
 from pathlib import Path
 
 from escort_agent.config.catalog import catalog
 from escort_agent.config.schema import Config
-from escort_agent.doctor.finding import Finding
+from escort_agent.doctor.finding import RESTART, Finding
 
-_EDIT = "Run `systemctl edit escort-agent`, and under [Service] add"
+_EDIT = "Run `sudo systemctl edit escort-agent`, and under [Service] add"
+_STORE = Path("/etc/credstore")
+_HANDED_OVER = Path("/run/credentials/escort-agent.service")
 _DEVICES = Path("/proc/devices")
 _FIRST_FREE_PORT = Path("/proc/sys/net/ipv4/ip_unprivileged_port_start")
 
@@ -21,7 +24,8 @@ _FIRST_FREE_PORT = Path("/proc/sys/net/ipv4/ip_unprivileged_port_start")
 class Unit:
     """The text of a unit, followed by its drop-ins."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, *, active: bool = False, enabled: bool = False) -> None:
+        self.active, self.enabled = active, enabled
         self._text = text.replace("\\\n", " ")
 
     def values(self, name: str) -> list[str]:
@@ -36,16 +40,25 @@ class Unit:
         return "".join(self.values("ExecStart")[-1:]).split()
 
     @property
+    def user(self) -> str | None:
+        return next(reversed(self.values("User")), None)
+
+    @property
     def config_path(self) -> Path | None:
         named = re.search(r"--config[ =](\S+)", " ".join(self.command))
         return Path(named[1]) if named else None
 
 
+def _systemctl(verb: str) -> str:
+    done = subprocess.run(["systemctl", verb, "escort-agent.service"], capture_output=True)
+    return done.stdout.decode(errors="replace").strip()
+
+
 def installed_unit() -> Unit | None:
-    if not shutil.which("systemctl"):
+    if not shutil.which("systemctl") or not (text := _systemctl("cat")):
         return None
-    done = subprocess.run(["systemctl", "cat", "escort-agent.service"], capture_output=True)
-    return None if done.returncode else Unit(done.stdout.decode(errors="replace"))
+    active, enabled = _systemctl("is-active") == "active", _systemctl("is-enabled") != "disabled"
+    return Unit(text, active=active, enabled=enabled)
 
 
 def check_unit(config: Config, unit: Unit) -> Iterator[Finding]:
@@ -56,7 +69,8 @@ def check_unit(config: Config, unit: Unit) -> Iterator[Finding]:
         if device and (path := Path(device)).is_char_device() and not _allows(unit, path):
             line = f"DeviceAllow=char-{(_drivers(path) or ['DRIVER'])[-1]} rw"
             yield Finding("FAIL", "unit", f"it may not open {path}", f"{_EDIT} {line}")
-    yield from _credentials(config, unit)
+    yield from check_credentials(config, unit)
+    yield from _renewed_credentials(config)
     yield from _ports(config, unit)
 
 
@@ -77,15 +91,29 @@ def _allows(unit: Unit, device: Path) -> bool:
     )
 
 
-def _credentials(config: Config, unit: Unit) -> Iterator[Finding]:
-    given = unit.values("LoadCredential") + unit.values("LoadCredentialEncrypted")
+def _credentials(config: Config) -> Iterator[tuple[str, str]]:
+    """Each key that names a credential, and that name."""
     for section, keys in catalog().items():
         for key in (key for key in keys if key.endswith("_credential")):
-            name = getattr(getattr(config, section), key, None)
-            if name and name not in (value.partition(":")[0] for value in given):
-                text = f"it does not hand {name} to the service ({section}.{key})"
-                line = f"LoadCredential={name}:/etc/credstore/{name}"
-                yield Finding("FAIL", "unit", text, f"{_EDIT} {line}")
+            if name := getattr(getattr(config, section), key, None):
+                yield f"{section}.{key}", name
+
+
+def check_credentials(config: Config, unit: Unit) -> Iterator[Finding]:
+    given = unit.values("LoadCredential") + unit.values("LoadCredentialEncrypted")
+    for key, name in _credentials(config):
+        if name not in (value.partition(":")[0] for value in given):
+            text = f"the unit does not hand {name} to the service ({key})"
+            yield Finding("FAIL", "unit", text, f"{_EDIT} LoadCredential={name}:{_STORE / name}")
+
+
+def _renewed_credentials(config: Config) -> Iterator[Finding]:
+    """The service keeps the copy that it was started with, however often a link reconnects."""
+    for _, name in _credentials(config):
+        with suppress(OSError):  # The service is stopped, or its credential is kept elsewhere.
+            if (_HANDED_OVER / name).read_bytes() != (_STORE / name).read_bytes():
+                text = f"not tried: {_STORE / name} has changed since the service started"
+                yield Finding("FAIL", "settings", text, RESTART)
 
 
 def _ports(config: Config, unit: Unit) -> Iterator[Finding]:

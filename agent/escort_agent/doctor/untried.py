@@ -13,6 +13,7 @@ _MOVING_MPS = 2.0
 def untried(config: Config, status: Status) -> Iterator[str]:
     gnss, escort = config.gnss, config.escort
     yield f"that the FMS knows this vehicle as {config.equipment_id}"
+    yield "that the FMS confirms an escort. Start one, and see the display turn green"
     yield (
         f"that the antenna is {gnss.antenna_forward_m:g} m ahead of the reported point, "
         f"{gnss.antenna_right_m:g} m to its right and {gnss.antenna_up_m:g} m above it"
@@ -30,6 +31,8 @@ def untried(config: Config, status: Status) -> Iterator[str]:
         if not (status.state and status.state.speed_mps >= _MOVING_MPS):
             yield "that the CAN speed is right. Run doctor again while the vehicle is driven"
         yield "that any gear or yaw rate from CAN is right. Watch `status` as you reverse and turn"
+    if config.mpai:
+        yield "that the origin in [mpai] is that of the site's frame"
     for name in ("v2x", "mesh"):
         if getattr(config, name):
             yield f"that anything receives [{name}], because UDP has no answer"

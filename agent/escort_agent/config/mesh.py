@@ -6,7 +6,7 @@ from typing import Annotated
 from escort_agent.config.keys import Section, key, path_key, split_address
 from escort_agent.model.errors import BadValue
 
-MAX_NEIGHBOURS = 256
+MAX_NEIGHBOURS = 256  # Bounds the table's memory, and the work of reviewing it.
 MAX_INT64 = 2**63 - 1
 _CODE = re.compile(r"[A-Z0-9]{2,8}")
 

@@ -19,7 +19,7 @@ TOLERANCE_NS = 100 * MILLISECOND  # The specification's, around 1 s.
 SILENCE_NS = 2 * SECOND - TOLERANCE_NS  # From here on an update was left out, and not merely late.
 SILENCES_IN_A_ROW = 3  # So many, with no regular interval between them, are a slow sender.
 OLD_SAMPLE_NS = 2 * SECOND  # By then the next two samples have been measured.
-MAX_STREAMS = 10_000
+MAX_STREAMS = 10_000  # Ten times the largest simulated fleet. It bounds memory.
 
 Check: TypeAlias = Literal[
     "schema", "order", "leap", "cadence", "silence", "age", "decimals", "request", "fleet"

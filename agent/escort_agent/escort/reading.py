@@ -17,7 +17,7 @@ _TRAILING_COMMA = re.compile(r'("(?:[^"\\]++|\\.)*+"?)|,(?=\s*+[\]}])', re.DOTAL
 # The repair is done in Python. This holds a definition of 1,000 trucks, and takes under 0.1 s.
 _MAX_FORGIVEN_BYTES = 512 << 10
 _LABELS = {"HID", "Reason", "StationId", "AHSId", "EventId", "RequestId", "ResponseId", "Timestamp"}
-_LABEL_LENGTH = 64
+_LABEL_LENGTH = 64  # Room for a UUID, a timestamp or a name.
 
 
 class Forgiving:

@@ -16,7 +16,7 @@ from escort_agent.model.units import SECOND
 
 # For each kind of answer, so that a fleet's worth of Activated cannot crowd out one Rejected.
 NAMED_IN_A_WINDOW = 25
-WINDOW_NS = 10 * SECOND
+WINDOW_NS = 10 * SECOND  # The default time between requests, each of which every truck answers.
 
 
 class TruckLog(Struct):

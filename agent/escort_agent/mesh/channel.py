@@ -24,7 +24,7 @@ from escort_agent.model.vehicle_state import VehicleState
 
 # A second, less a little for receivers whose epochs are not exactly regular.
 _BROADCAST_NS = 980 * MILLISECOND
-_TICK_NS = 100 * MILLISECOND
+_TICK_NS = 100 * MILLISECOND  # Half the wait before an unanswered poll is repeated.
 # Packets that come closer together than this say nothing new about a conflict.
 _REVIEW_GAP_NS = 200 * MILLISECOND
 # A vehicle that has just started has not yet heard the neighbours, who speak once a second.

@@ -45,7 +45,7 @@ _STANDING_NOTICE_S = 3.0
 _ONCOMING_NOTICE_S = 1.0
 # A follower that has braked is released with room to drive at its own pace for this long.
 _RELEASE_S = 8.0
-_RELEASE_MARGIN_M = 5.0
+_RELEASE_MARGIN_M = 5.0  # Hysteresis, so that position noise does not make the advice flicker.
 # A vehicle that is waiting looks this much further, rather than start off and be stopped again.
 _WAIT_ON_S = 6.0
 # Lanes this nearly parallel cross, far ahead, on no more than an error of heading.

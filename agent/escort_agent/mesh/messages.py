@@ -6,10 +6,11 @@ from msgspec import Meta, Struct
 
 from escort_agent.config.mesh import MAX_INT64, MAX_NEIGHBOURS
 
+# With both lists full, a location packet is still short enough for one Ethernet frame.
 MAX_TAIL_POINTS = 16
 MAX_PATH_POINTS = 12
 MAX_ROUTE_WAYPOINTS = 2000  # so that an update fits one datagram
-MAX_BLOCKAGES = 16
+MAX_BLOCKAGES = 16  # A bound on outside input. A route with more is as good as closed.
 
 # No control characters. The look-ahead is because Python's $ lets a last line end through.
 _TEXT = r"[^\x00-\x1f\x7f-\x9f]+$(?!\n)"

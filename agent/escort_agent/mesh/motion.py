@@ -9,13 +9,13 @@ from escort_agent.mesh.messages import MAX_PATH_POINTS, LocationAwareness, Point
 from escort_agent.mesh.routes import RouteMap
 from escort_agent.mesh.shapes import beside, dot, thinned, unit
 
-STANDING_MPS = 0.3
+STANDING_MPS = 0.3  # Above the speed noise of a plain receiver that stands still.
 # It does not depend on speed, so that a vehicle which stops to wait keeps its whole path.
 PATH_M = 300.0
 _ROAD_POINTS = 64  # Bounds the work on a road with very close waypoints.
 # The most that a vehicle gains, at 1.5 m/s², before advice to brake takes effect.
 _MOST_GAIN_MPS = 3.0
-_STEADY_MPS = 0.5
+_STEADY_MPS = 0.5  # Speed this close to its 5 s average has settled. ETSI counts more as a change.
 # Length and width where a packet gives none: a 100 t haul truck, a utility, a person, a grader.
 _SIZES_M = {"HV": (12.0, 6.0), "LV": (5.5, 2.2), "PL": (1.0, 1.0)}
 _OTHER_SIZE_M = 10.0, 4.0

@@ -14,9 +14,10 @@ from escort_agent.model.mesh_status import Advice
 from escort_agent.model.moments import LONG_AGO, Instant, Monotonic
 from escort_agent.model.units import MILLISECOND, SECOND
 
-POLL_EVERY_NS = 500 * MILLISECOND
+POLL_EVERY_NS = 500 * MILLISECOND  # Four polls fit in a lease, so a lost one does not end it.
+# Quick enough for several tries before the driver is told of no answer.
 _RETRY_NS = 200 * MILLISECOND
-LEASE_NS = 2 * SECOND
+LEASE_NS = 2 * SECOND  # A longer one survives more loss, but keeps the other vehicle waiting.
 # The margin covers clock rates, and the time that advice takes to reach the driver's display.
 PROMISE_NS = LEASE_NS + 500 * MILLISECOND
 # The wait for a first answer, before the driver is told that there is none.

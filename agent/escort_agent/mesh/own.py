@@ -20,14 +20,14 @@ from escort_agent.model.moments import Instant
 from escort_agent.model.units import SECOND
 from escort_agent.model.vehicle_state import VehicleState
 
-_AVERAGE_NS = 5 * SECOND
-_SLOW_MPS = 2.0
+_AVERAGE_NS = 5 * SECOND  # The protocol's averaging time for Velocity.
+_SLOW_MPS = 2.0  # A little over walking pace.
 _CIRCLE_SIGMAS = 2.4477  # 95% in two dimensions
-_UNKNOWN_UNCERTAINTY_M = 15.0
-_CRUMB_M = 4.0
+_UNKNOWN_UNCERTAINTY_M = 15.0  # A poor fix from a plain receiver, with sigmas of 6 m.
+_CRUMB_M = 4.0  # Points this far apart follow a bend of 10 m radius to within 0.2 m.
 _CRUMBS = 500  # enough for the longest zone, 2 km
-_PLAN_POINTS = 16
-_PLAN_PIECE_M = 5.0
+_PLAN_POINTS = 16  # As many as the tail has, to keep the packet short.
+_PLAN_PIECE_M = 5.0  # The protocol's spacing of a route's waypoints.
 _TAIL_SAMPLES = 64  # Bounds the work on a long zone.
 # Time for a driver who has given way to pull away again. After it, the vehicle counts as parked.
 _RESUME_NS = 10 * SECOND

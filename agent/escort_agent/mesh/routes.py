@@ -15,7 +15,8 @@ from msgspec import Struct
 from escort_agent.mesh.lines import Road
 from escort_agent.mesh.messages import Blockage, Point, RoutePlan, RouteUpdate
 
-MAX_SPACING_M = 5.0
+MAX_SPACING_M = 5.0  # The protocol allows no more.
+# These three bound the memory that outside input can take. The map holds 250 km of road.
 MAX_ROUTES = 256
 MAX_WAYPOINTS = 50_000
 _MAX_RETIRED = 1024

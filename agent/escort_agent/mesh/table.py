@@ -18,7 +18,7 @@ from escort_agent.model.context import Context
 from escort_agent.model.moments import Instant, Monotonic
 from escort_agent.model.units import SECOND, ns
 
-_REVIEWS_PER_TICK = 4
+_REVIEWS_PER_TICK = 4  # Bounds the time that a crowd of neighbours can take from the updates.
 # A vehicle that loses its fix falls silent, and its driver is told to stop. This outlasts a
 # receiver's cold start, and is time enough for the driver who waits to have had a look.
 _IN_THE_WAY_KEPT_S = 300.0

@@ -12,9 +12,10 @@ from escort_agent.model.context import Context
 from escort_agent.model.moments import Instant, Monotonic
 from escort_agent.model.units import SECOND
 
+# An older packet says little about a vehicle that may have braked or turned since.
 MAX_AGE_NS = 5 * SECOND
 MAX_AHEAD_NS = SECOND
-MAX_SENDERS = 1024
+MAX_SENDERS = 1024  # Four times the largest neighbour table. It bounds memory under a flood.
 # An id is remembered for as long as its message could pass as fresh.
 _MEMORY_NS = MAX_AGE_NS + MAX_AHEAD_NS
 MAX_REMEMBERED = 120  # 20 a second; a negotiating node sends about 5

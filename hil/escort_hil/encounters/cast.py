@@ -12,7 +12,7 @@ from typing import Any
 WARM_UP_S = 2.0
 """The vehicles drive up to their starts for this long, before the drivers begin to obey."""
 
-_FAR_M = 900.0
+_FAR_M = 900.0  # Each lane reaches this far from the junction, beyond any start.
 _FINISH_M = 60.0  # past the junction, for the rear of the last vehicle of a convoy
 _TURN_M = 25.0  # A turn begins this far before the two lanes cross.
 _TURN_PIECES = 8

@@ -20,6 +20,7 @@ from escort_hil.encounters.cast import WARM_UP_S, Actor, Encounter
 from escort_hil.models.drive import ACCELERATION_MPS2, Route
 from escort_hil.scenario import SIMULATED_START
 
+# The driver that the advice is made for. The judge shares no code with the advice.
 REACTION_S = 1.0
 BRAKING_MPS2 = 2.0
 

@@ -12,11 +12,11 @@ from escort_hil.encounters.cast import WARM_UP_S, Encounter
 from escort_hil.encounters.contact import gap_m
 from escort_hil.encounters.driver import Driver
 
-LIMIT_S = 300.0
+LIMIT_S = 300.0  # Over twice the longest delay that is seen, so only a deadlock reaches it.
 FLICKER_S = 2.0
 """Advice that changes and changes back within this time has flickered."""
 
-_STEP_S = 0.25
+_STEP_S = 0.25  # It divides both fix periods, and is the longest delay of the network.
 # Gaps are measured up to this size, and again before anything could have moved by half a metre.
 _WIDE_M = 40.0
 _RESOLUTION_M = 0.5

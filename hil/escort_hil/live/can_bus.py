@@ -14,8 +14,8 @@ from escort_hil.models.wheels import Frame
 from escort_hil.scenario import Tables
 from escort_hil.world import Trace
 
-_MAX_UNREAD_BYTES = 1 << 20
-_IFF_UP = 1
+_MAX_UNREAD_BYTES = 1 << 20  # A client that is this far behind loses frames, as on a real bus.
+_IFF_UP = 1  # linux/if.h
 
 
 class SocketcandServer:

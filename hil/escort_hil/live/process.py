@@ -18,8 +18,8 @@ from escort_hil.live.sockets import Address
 from escort_hil.scenario import Tables
 from escort_hil.world import Trace
 
-_STOP_WITHIN_S = 20
-_ANSWER_WITHIN_S = 2
+_STOP_WITHIN_S = 20  # Twice what the systemd unit allows, for a busy computer.
+_ANSWER_WITHIN_S = 2  # A later status would be too old to judge.
 
 
 def to_toml(tables: Tables) -> str:

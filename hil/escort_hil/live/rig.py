@@ -18,8 +18,8 @@ from escort_hil.live.station import Station
 from escort_hil.scenario import Scenario
 from escort_hil.world import World, overridden
 
-_START_WITHIN_S = 60
-_UNIT_ANSWERS_WITHIN_S = 5
+_START_WITHIN_S = 60  # Many agents may be starting at once on a busy computer.
+_UNIT_ANSWERS_WITHIN_S = 5  # A unit is already running, so silence means a wrong address.
 
 
 class Rig:

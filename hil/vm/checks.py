@@ -1,12 +1,13 @@
 """In the guest: the install, and the service under systemd. A check says what it saw, or raises."""
 
 import os
+import re
 import signal
 import subprocess
 from pathlib import Path
 
 from vm import vehicle
-from vm.technician import follow
+from vm.technician import follow, type_in
 from vm.vehicle import run, status, unit, until, updates_flow
 
 _ANSWERS = {
@@ -23,6 +24,7 @@ _ANSWERS = {
 
 
 def install() -> str:
+    assert "amd64" in type_in("install.md", "dpkg --print-architecture")
     follow("install.md", "Install", _ANSWERS)
     assert (unit("ActiveState"), unit("UnitFileState")) == ("active", "enabled")
     vehicle.start_escort()
@@ -30,6 +32,7 @@ def install() -> str:
     until(lambda: "sending" in unit("StatusText"), "the status line")
     links = status()["links"]
     assert all(links[name]["up"] for name in ("gnss", "can", "fms")), links
+    assert "sending" in type_in("install.md", "sudo systemctl status escort-agent")
     return unit("StatusText")
 
 
@@ -40,28 +43,69 @@ def confinement() -> str:
     assert "\nSeccomp:\t2\n" in process
     ask = ["escort-agent", "status", "--json"]
     assert subprocess.run(ask, user="nobody", group="nogroup", capture_output=True).returncode == 1
-    subprocess.run(ask, user="nobody", group="escort-agent", capture_output=True, check=True)
+    run("useradd --badname NAME")
+    type_in("install.md", "sudo adduser NAME escort-agent")
+    run("sudo -u NAME escort-agent status")
+    rating = type_in("install.md", "systemd-analyze security escort-agent")
+    assert " 1.9 " in rating.splitlines()[-1], rating[-200:]
     return "no root, no capabilities; the control socket answers its group alone"
 
 
+def _doctors_faults() -> list[str]:
+    done = subprocess.run(["escort-agent", "doctor"], capture_output=True, text=True)
+    faults = [line for line in done.stdout.splitlines() if line.startswith("FAIL")]
+    assert (done.returncode, done.stdout.endswith("Ready.\n")) == (bool(faults), not faults), done
+    return faults
+
+
 def settings() -> str:
-    text = vehicle.CONFIG.read_text()
-    vehicle.CONFIG.write_text(text.replace("# antenna_up_m = 0.0", "antenna_up_m = 2.0"))
-    before = subprocess.run(["escort-agent", "doctor"], capture_output=True, text=True)
-    assert before.returncode == 1, before
-    assert "another [gnss]" in before.stdout, before
+    """The file comes back from Windows with a token in it, and at first only root can read it."""
+    follow("install.md", "Secrets and certificates")
+    Path("/etc/escort-agent/ca.pem").unlink()  # The guest's FMS has no TLS.
+    text, process = vehicle.CONFIG.read_text(), unit("MainPID")
+    text = text.replace("\n[fms]\n", '\n[fms]\ntoken_credential = "fms-token"\n')
+    vehicle.CONFIG.write_text(text, "utf-8-sig", newline="\r\n")
+    (fault,) = _doctors_faults()
+    assert "another [fms]" in fault, fault
+    vehicle.CONFIG.chmod(0o600)
+    try:
+        assert "may not read" in follow("install.md", "Change a setting", fails=True)
+    finally:
+        vehicle.CONFIG.chmod(0o644)
+    assert unit("MainPID") == process
     follow("install.md", "Change a setting")
     updates_flow()
-    after = subprocess.run(["escort-agent", "doctor"], capture_output=True, text=True)
-    assert after.stdout.endswith("Ready.\n"), after
-    return "doctor is not ready after an edit, and is after the restart"
+    assert not _doctors_faults()
+    Path("/etc/credstore/fms-token").write_text("renewed")
+    faults = _doctors_faults()
+    assert any("since the service started" in fault for fault in faults), faults
+    return (
+        "doctor is ready only after the restart, which waits for a file that the service can read"
+    )
+
+
+def receiver_port() -> str:
+    """QEMU's USB serial adapter stands in for a receiver that is not a u-blox."""
+    link, rule = Path("/dev/escort-gnss"), Path("/etc/udev/rules.d/70-escort-gnss.rules")
+    assert not link.exists()
+    ids = dict(re.findall(r'(id\w+)}=="(\w+)"', follow("install.md", "The receiver's port")))
+    text = rule.read_text().replace('"1546"', f'"{ids["idVendor"]}"')
+    rule.write_text(text.replace('"01a[5-9]"', f'"{ids["idProduct"]}"'))
+    try:
+        type_in("install.md", "sudo udevadm control --reload && sudo udevadm trigger -s tty")
+        run("udevadm settle")
+    finally:
+        rule.unlink()
+    assert (link.resolve(), link.group()) == (Path("/dev/ttyUSB0"), "dialout")
+    assert "ID_MM_DEVICE_IGNORE=1" in run(f"udevadm info {link}")
+    return f"with its ids in the rule, a USB adapter is {link}"
 
 
 def watchdog() -> str:
     assert unit("NRestarts") == "0"
     os.kill(int(unit("MainPID")), signal.SIGSTOP)
     until(lambda: unit("NRestarts") == "1" and unit("ActiveState") == "active", "a restart")
-    assert "Watchdog timeout" in run("journalctl --unit escort-agent")
+    assert "Watchdog timeout" in type_in("install.md", "sudo journalctl -u escort-agent")
     updates_flow()
     return "restarted after SIGSTOP, and sending again"
 

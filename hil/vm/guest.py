@@ -18,6 +18,7 @@ _ORDER: tuple[Callable[[], str], ...] = (
     checks.install,
     checks.confinement,
     checks.settings,
+    checks.receiver_port,
     checks.watchdog,
     checks.can_link,
     versions.upgrade,

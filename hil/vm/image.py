@@ -13,6 +13,14 @@ from vm.system import BUILD, ROOT
 RELEASED_COMMIT = "cba651a"
 """Version 0.1.0, which was installed into a virtual environment."""
 NEXT = "+next"
+# Makes the next version accept a key that this one refuses.
+_ADDED_KEY = """
+
+def _check_names(tables, check=_check_names):
+    tables.get("gnss", {}).pop("added_later", None)
+    check(tables)
+"""
+_DISK = "200M"  # About twice what the libraries of two versions and three packages take.
 
 
 def _compile(folder: Path, module: str) -> None:
@@ -41,10 +49,12 @@ def _released() -> Path:
 
 
 def _next_version(package: Path, root: Path) -> Path:
-    """The same package under a higher version, with a change to its code that --version shows."""
+    """The same package under a higher version, with one more key, and a --version of its own."""
     subprocess.run(["dpkg-deb", "--extract", package, root], check=True)
     with (root / tree.PRIVATE / "escort_agent/adapters/build.py").open("a") as file:
         file.write(f"\n\ndef commit():\n    return {NEXT!r}\n")
+    with (root / tree.PRIVATE / "escort_agent/adapters/config_file.py").open("a") as file:
+        file.write(_ADDED_KEY)
     version = package.name.split("_")[1] + NEXT
     return tree.pack(root, version, "amd64", source_time() + 1, root.parent)
 
@@ -57,10 +67,12 @@ def build_disk(package: Path, disk: Path) -> None:
         _next_version(package, unpacked).rename(files / "NEW.deb")
         for name in ("FILE.deb", "OLD.deb"):
             shutil.copy(package, files / name)
+        for name in ("token.txt", "ca.pem"):
+            (files / name).write_text("from-the-control-room\n", newline="\r\n")
         # The peers have their own copy of the libraries, so that they outlive the package.
         (unpacked / tree.PRIVATE).rename(files / "lib")
         shutil.copytree(ROOT / "hil/vm", files / "lib/vm")
         _compile(files / "lib", "vm.peers, vm.guest")
         subprocess.run(
-            ["mkfs.ext4", "-q", "-d", files, disk, "200M"], check=True, stdout=subprocess.DEVNULL
+            ["mkfs.ext4", "-q", "-d", files, disk, _DISK], check=True, stdout=subprocess.DEVNULL
         )

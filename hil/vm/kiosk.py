@@ -3,7 +3,6 @@
 import json
 import time
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 from urllib.request import urlopen
 
@@ -11,7 +10,7 @@ from websockets.sync.client import connect
 
 from vm import vehicle
 from vm.machine import SCREENSHOT
-from vm.technician import follow
+from vm.technician import follow, type_in, with_editor
 from vm.vehicle import run, until
 
 _DEBUGGING_PORT = 9222
@@ -25,9 +24,12 @@ Environment=WLR_RENDERER=pixman
 
 def switch_on() -> None:
     """Ends in a reboot."""
-    drop_in = Path("/etc/systemd/system/escort-kiosk.service.d/test.conf")
-    drop_in.parent.mkdir()
-    drop_in.write_text(_DROP_IN)
+    follow("kiosk.md", "Install the browser")  # The guest's system was built with these packages.
+    type_in("kiosk.md", "sudo systemctl set-default multi-user.target")
+    assert "'Master'" in type_in("kiosk.md", "sudo amixer scontrols")
+    assert "card 0" in type_in("kiosk.md", "sudo aplay -l")
+    with_editor(_DROP_IN)
+    type_in("kiosk.md", "sudo systemctl edit escort-kiosk")
     follow("kiosk.md", "Switch it on")
 
 
@@ -55,7 +57,10 @@ def kiosk() -> str:
     # The host listens to the sound card for the alarm that this raises.
     run("systemctl stop escort-agent")
     time.sleep(10)
-    run("systemctl start escort-agent && systemctl disable --now escort-kiosk")
+    assert "Started" in type_in("kiosk.md", "sudo journalctl -b -u escort-kiosk")
+    type_in("kiosk.md", "sudo journalctl -b -t cage")
+    follow("kiosk.md", "Switch it off")
+    run("systemctl start escort-agent")
     run("rm -r /etc/systemd/system/escort-kiosk.service.d")
     vehicle.updates_flow()
     return "after a reboot the agent runs, and the page is paired and may sound with no touch"

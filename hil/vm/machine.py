@@ -11,7 +11,8 @@ from vm.system import BUILD
 FAILED, FINISHED, SCREENSHOT = "FAILED", "The guest has finished", "SCREENSHOT"
 PICTURE = BUILD / "kiosk.png"
 
-_LIMIT_S = 3 * 3600
+_LIMIT_S = 3 * 3600  # Ends a guest that hangs. A whole run on a busy host takes up to an hour.
+_AUDIBLE = 0.1  # Of full scale, which is -20 dB. A muted card gives 0.
 _WAV_HEADER_BYTES = 44
 
 
@@ -28,15 +29,23 @@ def _command(system: Path, disk: Path, scratch: Path, names: list[str]) -> list[
         # A busy host then makes the test slower, and cannot make it fail.
         "-icount": ["shift=0,sleep=off"],
         "-smp": ["1"],
-        "-m": ["2048"],
+        "-m": ["2048"],  # In MiB: enough for Chromium, with its profile in memory.
         "-nic": ["none"],
         "-display": ["none"],
         "-vga": ["none"],
         "-monitor": [f"unix:{scratch}/monitor,server=on,wait=off"],
         "-audiodev": [f"wav,id=speaker,path={scratch}/speaker.wav"],
-        "-device": ["virtio-gpu-pci,xres=800,yres=480", "intel-hda", "hda-output,audiodev=speaker"],
+        "-device": [
+            "virtio-gpu-pci,xres=800,yres=480",
+            *("intel-hda", "hda-output,audiodev=speaker"),
+            *("qemu-xhci", "usb-serial,chardev=usb,always-plugged=on"),
+        ],
         # The second and third UARTs are joined, as by a null-modem cable.
-        "-chardev": [f"socket,id=agent,{cable},server=on,wait=off", f"socket,id=bench,{cable}"],
+        "-chardev": [
+            f"socket,id=agent,{cable},server=on,wait=off",
+            f"socket,id=bench,{cable}",
+            "null,id=usb",
+        ],
         "-serial": ["stdio", "chardev:agent", "chardev:bench"],
         "-kernel": [f"{system}/vmlinuz"],
         "-initrd": [f"{system}/initrd.img"],
@@ -75,5 +84,5 @@ def run(system: Path, disk: Path, scratch: Path, names: list[str]) -> bool:
     if finished and "kiosk" in names:
         loudness = _loudness(scratch / "speaker.wav")
         print(f"The alarm reached {loudness:.0%} of full scale at the sound card's output")
-        passed &= loudness > 0.1
+        passed &= loudness > _AUDIBLE
     return passed

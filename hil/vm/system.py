@@ -10,6 +10,7 @@ ROOT = Path(__file__).parents[2]
 BUILD = ROOT / "build" / "vm"
 
 _SUITE = "bookworm"
+_DISK = "4G"  # Room to spare for Debian with Chromium. The file is sparse.
 _BASE = "dbus initramfs-tools iproute2 kmod linux-image-amd64 python3 sudo systemd-sysv udev"
 
 _HOST_APT_SOURCES = (Path("/etc/apt/sources.list.d/debian.sources"), Path("/etc/apt/sources.list"))
@@ -42,7 +43,7 @@ def _bootstrap(root: Path, *options: str) -> None:
 def kiosk_packages() -> list[str]:
     """Those that the kiosk page has the installer fetch, so that a missing one fails the test."""
     command = (ROOT / "docs/kiosk.md").read_text().split("--no-install-recommends")[1]
-    return command.split("\n\n")[0].replace("\\", "").split()
+    return command.split("```")[0].replace("\\", "").split()
 
 
 def amd64_guest() -> Path:
@@ -62,7 +63,7 @@ def amd64_guest() -> Path:
             made.mkdir()
             for name in ("vmlinuz", "initrd.img"):
                 shutil.copy(root / name, made)
-            subprocess.run(["mkfs.ext4", "-q", "-d", root, made / "system.img", "4G"], check=True)
+            subprocess.run(["mkfs.ext4", "-q", "-d", root, made / "system.img", _DISK], check=True)
             made.rename(folder)
     return folder
 

@@ -7,9 +7,11 @@ import sys
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
+from shlex import quote
 
 DISK = Path("/mnt")
 _APT = {"Do you want to continue? [Y/n]": "y"}
+_EDITOR = Path("/usr/local/bin/editor")
 
 
 def commands(page: str, heading: str, docs: Path = DISK / "docs") -> str:
@@ -25,11 +27,27 @@ def follow(
 ) -> str:
     """Returns what was shown. An answer is typed when its key is in the line being asked."""
     print(f"== {page}: {heading}")
-    script, answers = commands(page, heading), {**_APT, **(answers or {})}
+    return _at_terminal(commands(page, heading), answers, fails)
+
+
+def type_in(page: str, command: str) -> str:
+    """As `follow`, for a command that a page gives within a sentence or a table."""
+    assert f"`{command}`" in (DISK / "docs" / page).read_text(), f"{page} lacks {command}"
+    return _at_terminal(command)
+
+
+def with_editor(text: str) -> None:
+    """From now on, the editor that `systemctl edit` opens writes this."""
+    _EDITOR.write_text(f'#!/bin/sh\nfor file; do :; done\nprintf %s {quote(text)} > "$file"\n')
+    _EDITOR.chmod(0o755)
+
+
+def _at_terminal(script: str, answers: Mapping[str, str] | None = None, fails: bool = False) -> str:
+    answers = {**_APT, **(answers or {})}
     child, terminal = pty.fork()
     if not child:
         os.chdir(DISK)
-        environment = {"PATH": os.environ["PATH"], "TERM": "dumb"}
+        environment = {"PATH": os.environ["PATH"], "TERM": "dumb"}  # So that nothing pages.
         os.execve("/bin/bash", ["bash", "-exc", script], environment)
     shown = asking = ""
     with suppress(OSError):  # That is how a terminal ends.

@@ -14,7 +14,7 @@ MESSAGES = Path("/run/fms.jsonl")
 """All that the FMS has received since the peers started."""
 EQUIPMENT_ID = "f0c3d5ab-2d6e-4a12-b9d9-9eaf1efc0abc"
 
-_PATIENCE_S = 180
+_PATIENCE_S = 180  # In the guest's time. The longest wait is for Chromium to start.
 
 
 def until(condition: Callable[[], object], what: str) -> None:

@@ -88,13 +88,17 @@ def upgrade() -> str:
     assert "+next" in run("escort-agent --version")
     newer = status()["settings"]["build"]
     with _keeping_all(silences_s):
-        process, text = unit("MainPID"), CONFIG.read_text()
+        process, text, before = unit("MainPID"), CONFIG.read_text(), CONFIG.read_bytes()
         CONFIG.write_text(text.replace("\n[gnss]\n", "\n[gnss]\nadded_later = true\n"))
         assert "gnss.added_later" in follow("upgrade.md", "Downgrade", fails=True)
         updates_flow()
         assert unit("MainPID") == process
-        CONFIG.write_text(text)
-        follow("upgrade.md", "If the other version refuses the configuration")
+        state = run("dpkg-query --show --showformat='${Status} ${Version}' escort-agent")
+        assert state.startswith("install ok installed"), state
+        assert state.endswith("+next"), state
+        run("escort-agent run --check")  # So it would start after a reboot.
+        CONFIG.write_bytes(before)
+        follow("upgrade.md", "Downgrade")
     assert "+next" not in run("escort-agent --version")
     assert status()["settings"]["build"] != newer
     return _kept(silences_s)

@@ -153,4 +153,8 @@ def test_the_pages_have_the_sections_that_the_vm_test_follows():
     assert ("install.md", "Install") in followed
     for page, heading in followed:
         assert "sudo" in technician.commands(page, heading, wheels.ROOT / "docs")
+    typed = re.findall(r'type_in\("(\S+)", "([^"]+)"', source)
+    assert len(typed) == source.count('type_in("') > 0
+    for page, command in typed:
+        assert f"`{command}`" in (wheels.ROOT / "docs" / page).read_text()
     assert len(technician.commands("install.md", "Install", wheels.ROOT / "docs").splitlines()) == 4

@@ -25,7 +25,7 @@ def maintain(folder, step, state="active", boot="enabled", runs="/usr/bin", chec
         f'case "$*" in *ActiveState*) echo {state};; *UnitFileState*) echo {boot};;'
         f'*Exec*) echo "path={runs}/escort-agent ;";; esac'
     )
-    stubs["escort-agent"] = stubs["python3"] = f"echo the cause >&2; exit {check}"
+    stubs["escort-agent"] = f"echo the cause >&2; exit {check}"
     create(folder, "run/systemd/system/unit", *[CONFIG] * config)
     for name, text in stubs.items():
         create(folder, f"usr/bin/{name}")

@@ -43,7 +43,7 @@ def confinement() -> str:
     assert "\nSeccomp:\t2\n" in process
     ask = ["escort-agent", "status", "--json"]
     assert subprocess.run(ask, user="nobody", group="nogroup", capture_output=True).returncode == 1
-    run("useradd --badname NAME")
+    run("useradd NAME")
     type_in("install.md", "sudo adduser NAME escort-agent")
     run("sudo -u NAME escort-agent status")
     rating = type_in("install.md", "systemd-analyze security escort-agent")
@@ -77,11 +77,9 @@ def settings() -> str:
     updates_flow()
     assert not _doctors_faults()
     Path("/etc/credstore/fms-token").write_text("renewed")
-    faults = _doctors_faults()
-    assert any("since the service started" in fault for fault in faults), faults
-    return (
-        "doctor is ready only after the restart, which waits for a file that the service can read"
-    )
+    (fault,) = _doctors_faults()
+    assert "since the service started" in fault, fault
+    return "an unreadable file held back the restart, and doctor was ready only after it"
 
 
 def receiver_port() -> str:

@@ -30,10 +30,10 @@ def follow(
     return _at_terminal(commands(page, heading), answers, fails)
 
 
-def type_in(page: str, command: str) -> str:
+def type_in(page: str, command: str, fails: bool = False) -> str:
     """As `follow`, for a command that a page gives within a sentence or a table."""
     assert f"`{command}`" in (DISK / "docs" / page).read_text(), f"{page} lacks {command}"
-    return _at_terminal(command)
+    return _at_terminal(command, fails=fails)
 
 
 def with_editor(text: str) -> None:

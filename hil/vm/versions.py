@@ -12,7 +12,7 @@ from mcap.records import Message
 from mcap.stream_reader import StreamReader
 
 from vm import vehicle
-from vm.technician import follow
+from vm.technician import follow, type_in
 from vm.vehicle import CONFIG, run, status, unit, until, updates, updates_flow
 
 # A restart takes about 4 s in the guest. Stopping before the unpacking would take far longer.
@@ -112,6 +112,10 @@ def move() -> str:
     with _keeping_all(silences_s):
         follow("upgrade.md", "Move from a virtual environment")
     assert _runs("/usr/bin/escort-agent")
+    CONFIG.write_text((text := CONFIG.read_text()) + "[display]\n")
+    shown = type_in("upgrade.md", "sudo /opt/escort-agent/bin/escort-agent status", fails=True)
+    assert "display: unknown section" in shown
+    CONFIG.write_text(text)
     with _keeping_all(silences_s):
         follow("upgrade.md", "Move back to the virtual environment")
     assert _runs("/opt/escort-agent/bin/escort-agent")

@@ -10,6 +10,7 @@ from escort_agent.config.link import LinkConfig
 from escort_agent.config.schema import Config
 from escort_agent.doctor.finding import RESTART, Finding
 from escort_agent.doctor.trial import Evidence
+from escort_agent.doctor.unit import is_handed_over
 from escort_agent.model.events import Link
 from escort_agent.model.reasons import Reason
 from escort_agent.model.status import Status
@@ -42,5 +43,7 @@ def untried(config: Config, status: Status) -> Iterator[Finding]:
     for name, section in sections.items():
         if section and (link := status.links.get(name)) and link.up:
             for path in changed_since(section, time.time_ns() - (now_ns() - link.since_ns)):
+                if is_handed_over(path):
+                    continue  # The check of the unit compares the copy, which is exact.
                 text = f"not tried: {path} has changed since the link connected"
                 yield Finding("FAIL", name, text, RESTART)

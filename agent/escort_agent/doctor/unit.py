@@ -107,6 +107,11 @@ def check_credentials(config: Config, unit: Unit) -> Iterator[Finding]:
             yield Finding("FAIL", "unit", text, f"{_EDIT} LoadCredential={name}:{_STORE / name}")
 
 
+def is_handed_over(path: Path) -> bool:
+    """Whether the running service has a copy of this file, and does not read the file itself."""
+    return path.parent == _STORE and os.access(_HANDED_OVER / path.name, os.F_OK)
+
+
 def _renewed_credentials(config: Config) -> Iterator[Finding]:
     """The service keeps the copy that it was started with, however often a link reconnects."""
     for _, name in _credentials(config):

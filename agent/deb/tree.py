@@ -96,6 +96,7 @@ def pack(root: Path, version: str, architecture: str, unix_s: int, folder: Path)
         os.utime(path, (unix_s, unix_s))
     folder.mkdir(parents=True, exist_ok=True)
     package = folder / f"escort-agent_{version}_{architecture}.deb"
+    # Level 2 packs several times faster than the default of 6, and the file is still about 4 MB.
     subprocess.run(
         ["dpkg-deb", "--root-owner-group", "-Zxz", "-z2", "--build", root, package],
         env=os.environ | {"SOURCE_DATE_EPOCH": str(unix_s)},

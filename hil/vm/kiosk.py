@@ -52,7 +52,7 @@ def kiosk() -> str:
     assert "#pair=" not in run("cat /proc/[0-9]*/cmdline 2>/dev/null || true")
     run("escort-agent escort stop --wait")
     vehicle.start_escort()
-    time.sleep(3)
+    time.sleep(3)  # The page has drawn the new escort by then.
     print(SCREENSHOT)
     # The host listens to the sound card for the alarm that this raises.
     run("systemctl stop escort-agent")

@@ -122,6 +122,14 @@ def test_a_link_whose_section_has_changed_is_one_fault_and_not_two(vehicle):
         assert len(list(links.untried(config, status))) == faults
 
 
+def test_a_host_clock_that_has_gone_back_does_not_fail_a_trial(vehicle, monkeypatch):
+    (vehicle.folder / "token").write_text("old")
+    vehicle.start('fms.token_file = "token"')
+    trial = Status(equipment_id=EQUIPMENT_ID, links={"fms": LinkStatus(up=True, since_ns=now_ns())})
+    monkeypatch.setattr("time.time_ns", lambda: 10**18)  # In 2001, as after a flat clock battery.
+    assert list(links.untried(load_config(vehicle.path), trial)) == []
+
+
 def test_a_restart_is_held_back_by_what_only_root_can_reach(vehicle, monkeypatch):
     require_reachable_files(load_config(vehicle.path), vehicle.path)
     with pytest.raises(ConfigError, match="does not hand mine to the service"):

@@ -150,7 +150,7 @@ def _leap_table(status: Status, now_unix_s: float) -> Finding:
     text = f"{status.time.leap_table_source} {tense} on {date_of(expires_s // 86_400)}"
     if expires_s - now_unix_s > _SOON_S:
         return Finding("ok", "leap table", text)
-    return Finding("warn", "leap table", text, "Upgrade tzdata, with apt or pip")
+    return Finding("warn", "leap table", text, "Upgrade the agent, or the system's tzdata package")
 
 
 def _wheels(status: Status) -> Finding:

@@ -42,8 +42,11 @@ def untried(config: Config, status: Status) -> Iterator[Finding]:
     }
     for name, section in sections.items():
         if section and (link := status.links.get(name)) and link.up:
+            # A trial has just read the files. Some may be dated later, if the host's clock is slow.
+            ahead = [] if status.settings else changed_since(section, time.time_ns())
             for path in changed_since(section, time.time_ns() - (now_ns() - link.since_ns)):
-                if is_handed_over(path):
-                    continue  # The check of the unit compares the copy, which is exact.
+                # The check of the unit compares the service's copy of a credential, which is exact.
+                if path in ahead or is_handed_over(path):
+                    continue
                 text = f"not tried: {path} has changed since the link connected"
                 yield Finding("FAIL", name, text, RESTART)

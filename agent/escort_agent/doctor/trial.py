@@ -34,7 +34,7 @@ _SHORTEST_S, _LONGEST_S = 2.5, 6.0
 # A link that stays up this long has had a ping answered, on a round trip of up to 0.8 s.
 _PROVEN_S = heartbeat.IDLE_S + heartbeat.DEAD_S + 0.8
 _SLOWEST_LINK_S = 30.0  # Every step of a connection has timed out by then.
-_HEAD_BYTES = 1 << 16
+_HEAD_BYTES = 1 << 16  # Over 5 s at 115200 baud: enough to tell what else the port carries.
 
 
 @dataclass

@@ -15,6 +15,13 @@ def test_an_update_leaves_the_moment_its_epoch_is_complete(rate_hz):
     assert rig.sent_at == pytest.approx([at + 0.05 for at in rig.measured_at])
 
 
+def test_the_receiver_may_wait_only_while_no_update_can_leave():
+    assert not Rig().core.memory.cadence.is_idle_until(0)
+    cadence = Rig().drive(3).core.memory.cadence
+    idle = [cadence.is_idle_until(cadence.sent_ns + ms * 1_000_000) for ms in (0, 919, 920, 5000)]
+    assert idle == [True, True, False, False]
+
+
 def test_it_waits_for_the_last_sentence_of_a_slow_line():
     rig = Rig()
     for at, sentences in enumerate(nmea.drive(6)):

@@ -5,18 +5,19 @@ import errno
 import os
 import socket
 import termios
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import partial
 from itertools import cycle
 
 import serial
 
-from escort_agent.adapters.base import Emit, keep_open, now_ns
+from escort_agent.adapters.base import Emit, keep_open
+from escort_agent.adapters.inlet import CanWait, Inlet
 from escort_agent.adapters.outlet import Outlet
 from escort_agent.config.sources import GnssConfig
 from escort_agent.gnss.framing import Framer
 from escort_agent.model.events import Received
+from escort_agent.model.moments import Monotonic
 
 BAUD_RATES = (115200, 9600, 38400, 4800, 460800, 230400, 57600, 19200, 921600)
 """The commonest first."""
@@ -39,45 +40,9 @@ def _is_usb(port: serial.Serial) -> bool:
     return os.ttyname(port.fileno()).startswith("/dev/ttyACM")
 
 
-class _Stream:
-    """Reads an open descriptor in bulk, as soon as it has anything."""
-
-    def __init__(self, descriptor: int, on_data: Callable[[bytes], None]) -> None:
-        self._descriptor, self._on_data = descriptor, on_data
-        self._loop = asyncio.get_running_loop()
-        self._failed: asyncio.Future[OSError] = self._loop.create_future()
-
-    @contextmanager
-    def reading(self) -> Iterator["_Stream"]:
-        self._loop.add_reader(self._descriptor, self._read)
-        try:
-            yield self
-        finally:
-            self._loop.remove_reader(self._descriptor)
-
-    async def wait(self, seconds: float) -> None:
-        """Raises as soon as the stream ends."""
-        await asyncio.wait([self._failed], timeout=seconds)
-        if self._failed.done():
-            raise self._failed.result()
-
-    def _read(self) -> None:
-        try:
-            data = os.read(self._descriptor, 4096)
-            if not data:
-                raise ConnectionError("unplugged or closed")
-        except BlockingIOError:
-            return
-        except OSError as error:
-            self._loop.remove_reader(self._descriptor)
-            self._failed.set_result(error)
-        else:
-            self._on_data(data)
-
-
 class Receiver:
-    def __init__(self, config: GnssConfig, emit: Emit) -> None:
-        self._config, self._emit = config, emit
+    def __init__(self, config: GnssConfig, emit: Emit, can_wait: CanWait = lambda _: False) -> None:
+        self._config, self._emit, self._can_wait = config, emit, can_wait
         self._baud_rates = cycle(BAUD_RATES if config.baud == "auto" else [config.baud])
         self._baud = next(self._baud_rates)
         self._heard = False
@@ -101,8 +66,8 @@ class Receiver:
         number = getattr(error, "errno", None) or 0
         return f"{self._config.port}: {_ADVICE.get(number) or str(error) or 'timed out'}"
 
-    def _on_data(self, data: bytes) -> None:
-        self._emit(Received(now_ns(), "gnss", data))
+    def _on_data(self, data: bytes, at_ns: Monotonic) -> None:
+        self._emit(Received(at_ns, "gnss", data))
         if self._on_first_data:
             self._on_first_data()
             self._on_first_data = None
@@ -110,7 +75,7 @@ class Receiver:
             # At a wrong speed there are bytes too, so only a whole sentence proves the speed.
             self._heard = self._framer is None or bool(self._framer.feed(data))
 
-    async def _hears(self, stream: _Stream, seconds: float) -> bool:
+    async def _hears(self, stream: Inlet, seconds: float) -> bool:
         self._heard = False
         self._framer = Framer() if self._config.baud == "auto" else None
         await stream.wait(seconds)
@@ -119,7 +84,7 @@ class Receiver:
     async def _serial(self, connected: Callable[[str], None]) -> None:
         with (
             serial.Serial(self._config.port, self._baud, timeout=0, exclusive=True) as port,
-            _Stream(port.fileno(), self._on_data).reading() as stream,
+            Inlet(port.fileno(), self._on_data, self._can_wait).reading() as stream,
         ):
             if self._config.baud == "auto":
                 await self._find_baud(port, stream)
@@ -127,7 +92,7 @@ class Receiver:
             with self._outlet.open_on(port.fileno(), None if _is_usb(port) else self._baud):
                 await self._until_silent(stream, partial(connected, detail))
 
-    async def _find_baud(self, port: serial.Serial, stream: _Stream) -> None:
+    async def _find_baud(self, port: serial.Serial, stream: Inlet) -> None:
         self._on_first_data = None
         for _ in BAUD_RATES:
             if await self._hears(stream, _BAUD_TRIAL_S):
@@ -150,12 +115,12 @@ class Receiver:
             # The kernel would go on resending corrections long after they were of use.
             link.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, _UNACKNOWLEDGED_MS)
             with (
-                _Stream(link.fileno(), self._on_data).reading() as stream,
+                Inlet(link.fileno(), self._on_data, self._can_wait).reading() as stream,
                 self._outlet.open_on(link.fileno()),
             ):
                 await self._until_silent(stream, partial(connected, detail))
 
-    async def _until_silent(self, stream: _Stream, connected: Callable[[], None]) -> None:
+    async def _until_silent(self, stream: Inlet, connected: Callable[[], None]) -> None:
         """Silence may be all that shows of a device or server that is gone, so it is reopened."""
         self._on_first_data = connected
         while await self._hears(stream, _SILENCE_S):

@@ -80,6 +80,10 @@ class Cadence(Struct):
             return self.sent_ns + SECOND + _TOLERANCE_NS
         return at_ns
 
+    def is_idle_until(self, at_ns: Monotonic) -> bool:
+        """Whether no update can leave before then, whatever the receiver sends."""
+        return self.slot is not None and at_ns - self.sent_ns < _SHORTEST_INTERVAL_NS
+
     def cancel(self) -> None:
         self.held = self.wake_ns = None
 

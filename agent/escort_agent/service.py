@@ -81,7 +81,9 @@ class Service:
         cab = Cab(config, self.emit, self._control.answer, lambda: core.context.state)
         self._http = HttpServer(config.http, self.emit, self._status, cab)
         self._notifier = Notifier(core.status)
-        self._receiver = Receiver(config.gnss, Gatherer(self.emit).emit)
+        self._receiver = Receiver(
+            config.gnss, Gatherer(self.emit).emit, core.memory.cadence.is_idle_until
+        )
         self._corrections: Adapter | None = None
         if config.ntrip:
             from escort_agent.adapters.corrections import Corrections
@@ -166,13 +168,16 @@ class Service:
             self._ended.set_result(None)
 
     def _handle(self, event: Event) -> None:
-        recorder = self._recorder
+        recorder, ledger = self._recorder, self._core.memory.ledger
+        sent_ns = ledger.sent_ns
         if recorder:
             recorder.before(event)
         for action in self._core.handle(event):
             self._perform(action)
             if recorder:
                 recorder.action(action)
+        if ledger.sent_ns != sent_ns:
+            self._http.exposition.observe(ledger.interval_ns, ledger.sample_age_ns)
 
     def _perform(self, action: Action) -> None:
         match action:
@@ -180,8 +185,6 @@ class Service:
                 self._inbox.append(Dropped(now_ns(), action.link, "stale"))
             case Send():
                 self._transports[action.link].send(action)
-                if action.link == "fms" and action.stream:
-                    self._loop.call_soon(self._http.observe, action)
             case SendCan() if self._can:
                 self._can.send(action)
             case Save():
@@ -200,9 +203,9 @@ class Service:
         return status
 
     def _set_timer(self) -> None:
-        """Most deadlines are put off before they come, so the timer is only brought forward."""
+        """Most deadlines are put off before they come. Moving the timer costs less than waking."""
         wake_ns = self._core.wake_ns
-        if self._timer and self._timer_ns <= wake_ns:
+        if self._timer and self._timer_ns == wake_ns:
             return
         if self._timer:
             self._timer.cancel()

@@ -4,6 +4,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
+from prometheus_client import ProcessCollector
 from prometheus_client.parser import text_string_to_metric_families
 
 from escort_agent.adapters.resources import shipped
@@ -49,6 +50,36 @@ def test_every_reason_is_there_from_the_start_and_unknown_is_not_zero():
     assert ("escort_speed_meters_per_second",) not in found
 
 
+def test_a_histogram_counts_a_value_in_each_bucket_that_holds_it():
+    exposition = Exposition()
+    for interval_ms in (None, 1010, 1011, 11_000):
+        exposition.observe(interval_ms and interval_ms * 1_000_000, None)
+    found, name = (
+        samples(exposition.render(make_status()).decode()),
+        "escort_update_interval_seconds",
+    )
+    edges = "0.99", "1.01", "1.05", "10.0", "+Inf"
+    assert [found[f"{name}_bucket", edge] for edge in edges] == [0, 1, 2, 2, 3]
+    assert (found[f"{name}_count",], found[f"{name}_sum",]) == (3, pytest.approx(13.021))
+    assert found["escort_sample_age_seconds_count",] == 0
+
+
+def test_a_label_stays_text():
+    odd = 'a\\n"} 1\nescort_protected{a="é'
+    found = samples(scrape(make_status(equipment_id=odd)))
+    assert [key[2] for key in found if key[0] == "escort_agent_info"] == [odd]
+
+
+def test_the_process_metrics_are_those_of_the_usual_client():
+    found = samples(scrape(make_status()))
+    usual = [
+        each for family in ProcessCollector(registry=None).collect() for each in family.samples
+    ]
+    assert len(usual) == 6
+    for each in usual:
+        assert found[each.name,] == pytest.approx(each.value, rel=0.5, abs=10), each.name
+
+
 @pytest.mark.parametrize("name", ["alerts.yml", "dashboard.json"])
 def test_queries_name_only_real_metrics_and_labels(name):
     text, exposed = (FOLDER / name).read_text().replace('\\"', '"'), scrape(make_status())
@@ -62,8 +93,7 @@ def test_queries_name_only_real_metrics_and_labels(name):
 
 def test_the_page_lists_every_metric():
     page = (shipped("config").parent / "docs" / "monitoring.md").read_text()
-    suffix = {"counter": "_total", "info": "_info"}
-    names = {f.name + suffix.get(f.type, "") for f in Exposition().collect(make_status())}
+    names = {family.name for family in Exposition().collect(make_status())}
     assert set(re.findall(r"`(escort_\w+)", page)) == {n for n in names if n.startswith("escort_")}
 
 

@@ -18,7 +18,7 @@ from escort_agent.config.keys import split_address
 from escort_agent.config.schema import HttpConfig
 from escort_agent.core.protection import as_of
 from escort_agent.model.errors import BadValue
-from escort_agent.model.events import Action, Link, Send
+from escort_agent.model.events import Link
 from escort_agent.model.status import Status
 from escort_agent.model.units import SECOND
 from escort_agent.monitor.cab import COMMAND_PATHS, Cab
@@ -39,8 +39,6 @@ _BIND_ADVICE = {
     EADDRINUSE: "the port is in use. Stop the program that has it, or change",
     EADDRNOTAVAIL: "this computer has no such address. Change",
 }
-# Long enough for an update to have left before the status is read.
-_AFTER_UPDATE_S = 0.05
 # Connections that the kernel holds for us. A full queue is worked off in under a second.
 _BACKLOG = 512
 
@@ -53,7 +51,7 @@ class HttpServer:
         self._emit = emit
         self._status = status
         self._cab = cab
-        self._exposition = Exposition()
+        self.exposition = Exposition()
         self._files = _read_page()
         if cab.site:
             self._files["/site"] = Response(cab.site.drawing, "application/json")
@@ -73,13 +71,6 @@ class HttpServer:
                     session = partial(self._listen, link, key, listen)
                     errors, explain = (OSError, BadValue), partial(_explain, key, listen)
                     group.create_task(keep_open(link, self._emit, session, errors, explain))
-
-    def observe(self, action: Action) -> None:
-        """Call after an update is sent, to have it counted in the histograms."""
-        if isinstance(action, Send) and action.link == "fms" and action.stream:
-            asyncio.get_running_loop().call_later(
-                _AFTER_UPDATE_S, lambda: self._exposition.observe(self._status())
-            )
 
     async def _listen(
         self, scheme: Link, key: str, listen: str, connected: Callable[[str], None]
@@ -105,7 +96,7 @@ class HttpServer:
         try:
             if path in COMMAND_PATHS:
                 return await self._cab.command(request)
-            return self._files.get(path) or await self._report(path)
+            return self._files.get(path) or self._report(path)
         except Refusal as refusal:
             return refusal.response
         except Exception:
@@ -114,12 +105,12 @@ class HttpServer:
                 logging.getLogger(__name__).exception("could not answer a request for %r", path)
             return plain(HTTPStatus.INTERNAL_SERVER_ERROR, "internal error: see the agent's log")
 
-    async def _report(self, path: str) -> Response:
+    def _report(self, path: str) -> Response:
         status = as_of(self._status(), now_ns())
         idle_s = max(0, now_ns() - status.handled_ns) / SECOND
         match path:
             case "/metrics":
-                return Response(await self._exposition.render(status), CONTENT_TYPE)
+                return Response(self.exposition.render(status), CONTENT_TYPE)
             case "/healthz":
                 return _verdict(why_not_alive(idle_s))
             case "/readyz":

@@ -1,7 +1,7 @@
 """A small HTTP/1.1 server that shares the event loop with the updates. h11 does the parsing.
 
 The standard library's server takes a thread for each client, and a busy thread holds the GIL for
-5 ms at a time. Here clients take turns, each turn is followed by a rest, and nothing that a client
+5 ms at a time. Here clients take turns, each turn earns a rest, and nothing that a client
 controls is unbounded.
 """
 
@@ -129,7 +129,7 @@ class Clients:
         return parser.trailing_data[0] if parser.their_state is h11.DONE else None
 
     async def _answer(self, request: Request) -> Response:
-        async with self._turns.take():
+        async with self._turns:
             if request.method != "POST":
                 return await self._respond(request)
         # A command waits for the disk, and the other clients must not wait with it.

@@ -4,32 +4,42 @@ import asyncio
 import socket
 import ssl
 import time
-from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from typing import TypeVar
 
 T = TypeVar("T")
 
 # A rest of four times the work holds a flood of requests to a fifth of one core.
 _REST_PER_WORK = 4
-SHORTEST_REST_S = 0.001
+SHORTEST_REST_S = 0.001  # The shortest wait that epoll can time.
+# What 2 ms of work earn. A display's request takes less, so it is answered in one waking.
+_MOST_OWED_S = 0.008
 DRIP_REST_S = 0.02  # Else a client that drips bytes would wake the loop for each one.
 _RECORD_BYTES = 1 << 14  # The most that one TLS record holds.
 
 
 class Turns:
+    """`async with` takes a turn, which earns a rest. The rests are saved up, and taken as one."""
+
     def __init__(self) -> None:
         self._lock = asyncio.Lock()
+        self._rested_s = 0.0
+        """When the turns so far and their rests would be over."""
+        self._began_cpu_s = 0.0
 
-    @asynccontextmanager
-    async def take(self) -> AsyncIterator[None]:
+    async def __aenter__(self) -> None:
         await self._lock.acquire()
-        began = time.thread_time()
-        try:
-            yield
-        finally:
-            rest_s = max(_REST_PER_WORK * (time.thread_time() - began), SHORTEST_REST_S)
-            asyncio.get_running_loop().call_later(rest_s, self._lock.release)
+        self._rested_s = max(self._rested_s, time.monotonic())
+        self._began_cpu_s = time.thread_time()
+
+    async def __aexit__(self, *_: object) -> None:
+        work_s = time.thread_time() - self._began_cpu_s
+        self._rested_s += work_s + max(_REST_PER_WORK * work_s, SHORTEST_REST_S)
+        if (owed_s := self._rested_s - time.monotonic()) > _MOST_OWED_S:
+            asyncio.get_running_loop().call_later(owed_s, self._lock.release)
+        else:
+            self._lock.release()
 
 
 class Stream:
@@ -62,6 +72,8 @@ class TlsStream(Stream):
 
     async def receive(self, most: int) -> bytes:
         """The first read also does the handshake."""
+        if not (self._incoming.pending or self._tls.pending()):
+            self._incoming.write(await super().receive(_RECORD_BYTES))
         if data := await self._drive(lambda: self._tls.read(most)):
             return data
         raise ConnectionResetError
@@ -78,7 +90,7 @@ class TlsStream(Stream):
     async def _drive(self, step: Callable[[], T]) -> T:
         while True:
             try:
-                async with self._turns.take():
+                async with self._turns:
                     return step()
             except ssl.SSLWantReadError:
                 pass

@@ -14,7 +14,7 @@ from typing import Any, TypeAlias
 
 from escort_agent.adapters.base import Emit, keep_open, now_ns
 from escort_agent.model.events import Dropped, Link, LinkChanged, Received, Send
-from escort_agent.model.moments import Monotonic
+from escort_agent.model.moments import LONG_AGO, Monotonic
 from escort_agent.model.units import MILLISECOND, SECOND
 
 Address: TypeAlias = tuple[str, int]
@@ -22,9 +22,11 @@ Address: TypeAlias = tuple[str, int]
 PER_SENDER_PER_S = 50
 TOTAL_PER_S = 500
 _LARGEST = 65_535
-# Reading holds the loop for a slice at most, and then pauses.
+# Reading holds the loop for a slice at most. If the last read was recent, it then pauses, which
+# holds a flood to a tenth of the loop's time.
 _SLICE_NS = MILLISECOND
 _PAUSE_S = 0.009
+_BUSY_NS = 20 * MILLISECOND  # Longer than a pause, so that a flood is paused after every slice.
 _RESOLVE_EVERY_S = 10
 # Linux reports an unanswered ARP request every 3 s, so a longer quiet means the peer is back.
 _RECOVERY_NS = 3500 * MILLISECOND
@@ -73,6 +75,7 @@ class Udp:
         self._missing = False
         self._quiet_since_ns: Monotonic | None = None
         """When the first datagram left that has met with no error."""
+        self._read_ns = LONG_AGO
         self._second = 0
         self._heard: Counter[Any] = Counter()
         self._accepted = 0
@@ -104,8 +107,10 @@ class Udp:
             self._socket = sock
             try:
                 connected(self._description())
-                await asyncio.gather(self._read(sock), self._keep_resolved(family))
+                self._watch(sock)
+                await self._keep_resolved(family)
             finally:
+                asyncio.get_running_loop().remove_reader(sock)
                 self._socket = None
 
     def _set_up(self, sock: socket.socket, local: Any) -> None:
@@ -138,26 +143,33 @@ class Udp:
             with suppress(OSError):  # the last address stays in use
                 await self._resolve_peers(family)
 
-    async def _read(self, sock: socket.socket) -> None:
-        loop = asyncio.get_running_loop()
-        while True:
-            try:
-                self._take_batch(sock, *await loop.sock_recvfrom(sock, _LARGEST))
-            except OSError as error:
-                self._on_failure(error.errno or 0)
-            await asyncio.sleep(_PAUSE_S)
+    def _watch(self, sock: socket.socket) -> None:
+        if sock is self._socket:
+            asyncio.get_running_loop().add_reader(sock, self._read, sock)
 
-    def _take_batch(self, sock: socket.socket, data: bytes, sender: Any) -> None:
-        began_ns, refused = now_ns(), Counter[str]()
+    def _read(self, sock: socket.socket) -> None:
+        began_ns = now_ns()
+        try:
+            self._take_batch(sock, began_ns)
+        except OSError as error:
+            self._on_failure(error.errno or 0)
+        if began_ns - self._read_ns < _BUSY_NS:
+            loop = asyncio.get_running_loop()
+            loop.remove_reader(sock)
+            loop.call_later(_PAUSE_S, self._watch, sock)
+        self._read_ns = now_ns()
+
+    def _take_batch(self, sock: socket.socket, began_ns: Monotonic) -> None:
+        refused: dict[str, int] = {}
         with suppress(BlockingIOError):
             while True:
+                data, sender = sock.recvfrom(_LARGEST)
                 if why := self._refusal(sender, began_ns):
-                    refused[why] += 1
+                    refused[why] = refused.get(why, 0) + 1
                 else:
                     self._emit(Received(now_ns(), self._link, data, _text(sender)))
                 if now_ns() - began_ns > _SLICE_NS:
                     break
-                data, sender = sock.recvfrom(_LARGEST)
         for why, count in refused.items():
             self._emit(Dropped(now_ns(), self._link, why, count))
 

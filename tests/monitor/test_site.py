@@ -69,6 +69,13 @@ def test_a_ring_of_many_points_has_no_gaps(write):
     assert set(grounds(path, *circle(501, 997))) == {None}
 
 
+def test_a_long_road_is_found_all_along_it_in_both_directions(write):
+    path = write(feature("LineString", line((0, -250), (0, 250)), width_m=20))
+    norths = [*range(-295, 300, 10), *range(295, -300, -10)]
+    expected = ["road" if abs(north) < 260 else None for north in norths]
+    assert grounds(path, *[(0, north) for north in norths]) == expected
+
+
 def test_a_site_may_straddle_the_180th_meridian(write):
     origin = -16.8, 180.0
     path = write(feature("Polygon", [square(100, origin)]))

@@ -10,6 +10,9 @@ from escort_agent.model.geo import metres_per_degree, turn_deg
 
 # A line is kept in runs of this many edges, so that a look-up can pass over most of them.
 _RUN_EDGES = 32
+# The shapes that reach into a band of latitude this wide are picked out when the vehicle enters it,
+# which is every few seconds at most. A wider band leaves more shapes for each look-up.
+_BAND_M = 100
 
 
 class _Run(NamedTuple):
@@ -72,6 +75,8 @@ class SiteMap:
         self.origin = origin
         self.metres_per_degree = metres_per_degree(origin[0])
         self.shapes: list[Shape] = []
+        """Complete before the first look-up."""
+        self._band: tuple[float, list[Shape]] | None = None
 
     def place(self, latitude_deg: float, longitude_deg: float) -> complex:
         north, east = self.metres_per_degree
@@ -82,6 +87,14 @@ class SiteMap:
     def ground_at(self, latitude_deg: float, longitude_deg: float) -> Ground | None:
         """A road's line is usually drawn on into the area that it serves, so an open area wins."""
         point = self.place(latitude_deg, longitude_deg)
-        near = [shape for shape in self.shapes if shape.south_m <= point.imag <= shape.north_m]
+        near = [each for each in self._around(point) if each.south_m <= point.imag <= each.north_m]
         grounds = {shape.ground for shape in near if shape.holds(point)}
         return "open_area" if "open_area" in grounds else next(iter(grounds), None)
+
+    def _around(self, point: complex) -> list[Shape]:
+        south_m = point.imag // _BAND_M * _BAND_M
+        if self._band is None or self._band[0] != south_m:
+            north_m = south_m + _BAND_M
+            inside = [s for s in self.shapes if s.south_m <= north_m and s.north_m >= south_m]
+            self._band = south_m, inside
+        return self._band[1]

@@ -4,14 +4,17 @@ import asyncio
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple, TypeAlias, TypeVar
 
 from escort_agent.adapters.base import Emit, now_ns
 from escort_agent.config.schema import Config
 from escort_agent.model.events import Action, Event, LinkChanged
-from escort_agent.model.moments import LONG_AGO
+from escort_agent.model.moments import LONG_AGO, Monotonic
 from escort_agent.recording import format
 from escort_agent.recording.format import Record
 from escort_agent.recording.writer import Folder
+
+T = TypeVar("T")
 
 # Half of the 2 s that a power cut may cost. The other half is for the disk.
 FLUSH_S = 1.0
@@ -26,6 +29,21 @@ FILES_AT_LEAST = 8
 _RECORD_BYTES = 200
 
 
+class _Snapshot(NamedTuple):
+    data: bytes
+
+
+_Item: TypeAlias = Event | Action | _Snapshot
+
+
+def _record(item: _Item, at_ns: Monotonic) -> Record:
+    if isinstance(item, _Snapshot):
+        return format.SNAPSHOT, at_ns, item.data
+    if isinstance(item, Event):
+        return format.event_record(item)
+    return format.action_record(item, at_ns)
+
+
 class Recorder:
     def __init__(self, config: Config, emit: Emit, snapshot: Callable[[], bytes]) -> None:
         max_bytes = int(config.recorder.max_mib * (1 << 20))
@@ -38,7 +56,7 @@ class Recorder:
         self._snapshot = snapshot
         self._thread = ThreadPoolExecutor(1, "recorder")
         self._reported: tuple[bool, str] | None = None
-        self._queue: list[Record] = []
+        self._queue: list[tuple[_Item, Monotonic]] = []
         self._queued_bytes = 0
         self._at_ns = LONG_AGO
         self._began_s = 0.0
@@ -51,13 +69,13 @@ class Recorder:
         self._at_ns = event.at_ns
         if self._snapshot_due:
             self._snapshot_due, self._unbroken, self._began_s = False, True, time.monotonic()
-            self._add((format.SNAPSHOT, event.at_ns, self._snapshot()))
+            self._add(_Snapshot(self._snapshot()))
         if self._unbroken:
-            self._add(format.event_record(event))
+            self._add(event)
 
     def action(self, action: Action) -> None:
         if self._unbroken:
-            self._add(format.action_record(action, self._at_ns))
+            self._add(action)
 
     async def run(self) -> None:
         try:
@@ -73,9 +91,9 @@ class Recorder:
                     self._snapshot_due = True
                 await asyncio.sleep(began_s + FLUSH_S - time.monotonic())
         finally:
-            closing = self._thread.submit(self._folder.finish, self._take())
+            closing = self._submit(self._folder.finish)
             self._thread.shutdown(wait=False)
-            await asyncio.wait([asyncio.wrap_future(closing)], timeout=STALL_S)
+            await asyncio.wait([closing], timeout=STALL_S)
 
     async def _flush(self) -> None:
         overflowed = not self._unbroken and not self._snapshot_due
@@ -83,7 +101,7 @@ class Recorder:
             self._snapshot_due = True
         elif not self._queue:
             return
-        writing = asyncio.wrap_future(self._thread.submit(self._folder.write, self._take()))
+        writing = self._submit(self._folder.write)
         await asyncio.wait([writing], timeout=STALL_S)
         if not writing.done():
             self._report(False, f"the disk under {self._path} is not answering")
@@ -95,16 +113,22 @@ class Recorder:
         else:
             self._report(True, str(self._path))
 
-    def _add(self, record: Record) -> None:
-        self._queued_bytes += len(record[2]) + _RECORD_BYTES
+    def _add(self, item: _Item) -> None:
+        self._queued_bytes += len(getattr(item, "data", b"")) + _RECORD_BYTES
         if self._queued_bytes > self._max_queued_bytes:
             self._unbroken = False
         else:
-            self._queue.append(record)
+            self._queue.append((item, self._at_ns))
 
-    def _take(self) -> list[Record]:
-        records, self._queue, self._queued_bytes = self._queue, [], 0
-        return records
+    def _take(self) -> list[tuple[_Item, Monotonic]]:
+        queue, self._queue, self._queued_bytes = self._queue, [], 0
+        return queue
+
+    def _submit(self, write: Callable[[list[Record]], T]) -> asyncio.Future[T]:
+        """The thread also encodes the queue, so that no update waits for that."""
+        queue = self._take()
+        work = self._thread.submit(lambda: write([_record(*each) for each in queue]))
+        return asyncio.wrap_future(work)
 
     def _report(self, up: bool, detail: str) -> None:
         if self._reported != (up, detail):

@@ -9,7 +9,7 @@ from escort_agent.config.mesh import MeshConfig
 from escort_agent.config.schema import Config
 from escort_agent.mesh.gossip import Gossip
 from escort_agent.mesh.messages import LocationAwareness, Poll, PollReply, RouteUpdate
-from escort_agent.mesh.neighbour import SHOWN_NS, Neighbour
+from escort_agent.mesh.neighbour import POLL_EVERY_NS, SHOWN_NS, Neighbour
 from escort_agent.mesh.own import Own
 from escort_agent.mesh.routes import RouteMap
 from escort_agent.mesh.table import Table
@@ -85,7 +85,8 @@ class Mesh(Part):
                 own = self._packet(context) or self.latest
                 if neighbour := self.table.hear(packet, time, event.peer, own, context.now_ns):
                     self._negotiate(neighbour, packet, context)
-                    self.tick_ns = self.tick_ns or context.now_ns + _TICK_NS
+                    next_ns = self._next_tick_ns(context.now_ns)
+                    self.tick_ns = min(self.tick_ns or next_ns, next_ns)
                 else:
                     context.drop("mesh", "table_full")
 
@@ -102,7 +103,15 @@ class Mesh(Part):
             for neighbour in self.table:
                 self._follow_up(neighbour, own, context)
         self._follow_advice(context)
-        self.tick_ns = now_ns + _TICK_NS if self.table or self.advised == "proceed" else None
+        has_work = self.table or self.advised == "proceed"
+        self.tick_ns = self._next_tick_ns(now_ns) if has_work else None
+
+    def _next_tick_ns(self, now_ns: Monotonic) -> Monotonic:
+        """While nothing is being negotiated or shown, only a review can change the advice."""
+        if self.advised != "clear" or not all(n.is_at_rest(now_ns) for n in self.table):
+            return now_ns + _TICK_NS
+        review_ns = min((n.reviewed_ns + POLL_EVERY_NS for n in self.table), default=now_ns)
+        return max(review_ns, now_ns + _TICK_NS)
 
     def report(self, status: Status, context: Context) -> None:
         neighbours = self._rows(context)

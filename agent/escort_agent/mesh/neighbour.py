@@ -74,6 +74,11 @@ class Neighbour(Struct, kw_only=True):
     def _asked_to_wait(self) -> bool:
         return self.role in ("first", "occupying")
 
+    def is_at_rest(self, now_ns: Monotonic) -> bool:
+        """There is no conflict with it, and nothing is left of the last one."""
+        until_ns = max(self.promise_until_ns, self.lease_until_ns, self.hold_until_ns)
+        return not (self.conflict or self.lists_us or now_ns < until_ns)
+
     def on_review(self, conflict: Conflict | None, now_ns: Monotonic) -> None:
         asked, self.conflict, self.reviewed_ns = self._asked_to_wait, conflict, now_ns
         if conflict and self._asked_to_wait and not asked:

@@ -47,15 +47,16 @@ def confinement() -> str:
     type_in("install.md", "sudo adduser NAME escort-agent")
     run("sudo -u NAME escort-agent status")
     rating = type_in("install.md", "systemd-analyze security escort-agent")
-    assert " 1.9 " in rating.splitlines()[-1], rating[-200:]
+    assert re.search(r"escort-agent.service: 1\.\d ", rating), rating[-200:]
     return "no root, no capabilities; the control socket answers its group alone"
 
 
-def _doctors_faults() -> list[str]:
+def _doctor_says(fault: str = "") -> None:
+    """It must report this fault and no other, or be ready if there is none."""
     done = subprocess.run(["escort-agent", "doctor"], capture_output=True, text=True)
     faults = [line for line in done.stdout.splitlines() if line.startswith("FAIL")]
-    assert (done.returncode, done.stdout.endswith("Ready.\n")) == (bool(faults), not faults), done
-    return faults
+    assert [fault in line for line in faults] == ([True] if fault else []), done
+    assert (done.returncode, done.stdout.endswith("Ready.\n")) == (bool(fault), not fault), done
 
 
 def settings() -> str:
@@ -65,8 +66,7 @@ def settings() -> str:
     text, process = vehicle.CONFIG.read_text(), unit("MainPID")
     text = text.replace("\n[fms]\n", '\n[fms]\ntoken_credential = "fms-token"\n')
     vehicle.CONFIG.write_text(text, "utf-8-sig", newline="\r\n")
-    (fault,) = _doctors_faults()
-    assert "another [fms]" in fault, fault
+    _doctor_says("another [fms]")
     vehicle.CONFIG.chmod(0o600)
     try:
         assert "may not read" in follow("install.md", "Change a setting", fails=True)
@@ -75,10 +75,9 @@ def settings() -> str:
     assert unit("MainPID") == process
     follow("install.md", "Change a setting")
     updates_flow()
-    assert not _doctors_faults()
+    _doctor_says()
     Path("/etc/credstore/fms-token").write_text("renewed")
-    (fault,) = _doctors_faults()
-    assert "since the service started" in fault, fault
+    _doctor_says("since the service started")
     return "an unreadable file held back the restart, and doctor was ready only after it"
 
 

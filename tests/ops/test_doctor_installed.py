@@ -105,6 +105,9 @@ def test_a_renewed_credential_is_not_ready_until_the_service_has_it(vehicle):
         (vehicle.folder / folder).mkdir()
         (vehicle.folder / folder / "fms-token").write_text(token)
     assert "fms-token has changed since the service started" in vehicle.doctor()
+    settings, vehicle.status.settings = vehicle.status.settings, {}
+    assert vehicle.doctor().count("FAIL") == 1  # One restart cures both.
+    vehicle.status.settings = settings
     vehicle.status.links["fms"] = LinkStatus(up=True, since_ns=now_ns() - 10 * 10**9)
     assert list(links.untried(load_config(vehicle.path), vehicle.status)) == []
     (vehicle.folder / "handed-over/fms-token").write_text("renewed")

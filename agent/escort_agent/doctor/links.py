@@ -45,7 +45,7 @@ def untried(config: Config, status: Status) -> Iterator[Finding]:
             # A trial has just read the files. Some may be dated later, if the host's clock is slow.
             ahead = [] if status.settings else changed_since(section, time.time_ns())
             for path in changed_since(section, time.time_ns() - (now_ns() - link.since_ns)):
-                # The check of the unit compares the service's copy of a credential, which is exact.
+                # The check of the settings compares a credential with the service's copy.
                 if path in ahead or is_handed_over(path):
                     continue
                 text = f"not tried: {path} has changed since the link connected"

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from escort_agent.adapters.settings import BUILD, digests
 from escort_agent.config.schema import Config
 from escort_agent.doctor.finding import RESTART, Finding
+from escort_agent.doctor.unit import renewed_credentials
 from escort_agent.model.status import Degradation, Status
 
 _LOG = "See why with: sudo journalctl --unit escort-agent"
@@ -23,6 +24,9 @@ def check_service(config: Config, status: Status) -> Iterator[Finding]:
         yield Finding("FAIL", "settings", "not tried: the service runs another build", RESTART)
     elif differing := sorted({name for name, _ in ours.items() ^ its.items()}):
         text = f"not tried: the service was started with another {', '.join(differing)}"
+        yield Finding("FAIL", "settings", text, RESTART)
+    elif renewed := next(renewed_credentials(config), None):
+        text = f"not tried: {renewed} has changed since the service started"
         yield Finding("FAIL", "settings", text, RESTART)
     else:
         yield Finding("ok", "settings", "the service is using these")

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from escort_agent.config.catalog import catalog
 from escort_agent.config.schema import Config
-from escort_agent.doctor.finding import RESTART, Finding
+from escort_agent.doctor.finding import Finding
 
 _EDIT = "Run `sudo systemctl edit escort-agent`, and under [Service] add"
 _STORE = Path("/etc/credstore")
@@ -70,7 +70,6 @@ def check_unit(config: Config, unit: Unit) -> Iterator[Finding]:
             line = f"DeviceAllow=char-{(_drivers(path) or ['DRIVER'])[-1]} rw"
             yield Finding("FAIL", "unit", f"it may not open {path}", f"{_EDIT} {line}")
     yield from check_credentials(config, unit)
-    yield from _renewed_credentials(config)
     yield from _ports(config, unit)
 
 
@@ -112,13 +111,12 @@ def is_handed_over(path: Path) -> bool:
     return path.parent == _STORE and os.access(_HANDED_OVER / path.name, os.F_OK)
 
 
-def _renewed_credentials(config: Config) -> Iterator[Finding]:
+def renewed_credentials(config: Config) -> Iterator[Path]:
     """The service keeps the copy that it was started with, however often a link reconnects."""
     for _, name in _credentials(config):
         with suppress(OSError):  # The service is stopped, or its credential is kept elsewhere.
             if (_HANDED_OVER / name).read_bytes() != (_STORE / name).read_bytes():
-                text = f"not tried: {_STORE / name} has changed since the service started"
-                yield Finding("FAIL", "settings", text, RESTART)
+                yield _STORE / name
 
 
 def _ports(config: Config, unit: Unit) -> Iterator[Finding]:

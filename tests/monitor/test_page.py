@@ -20,6 +20,8 @@ from support.basics import make_state
 from support.browser import (
     chromium,
     cut_off,
+    filming,
+    is_red,
     is_sounding,
     keep_picture,
     open_page,
@@ -97,6 +99,24 @@ Object.defineProperty(AudioContext.prototype, "state", {
 AudioContext.prototype.resume = async () => (window.resumed = touched);
 navigator.wakeLock.request = async (type) => (window.lock = { type, released: false });
 """
+HEAR_THE_TONE = """
+const connect = GainNode.prototype.connect;
+GainNode.prototype.connect = function (target) {
+  connect.call(this, (window.speaker = new AnalyserNode(this.context)));
+  return connect.call(this, target);
+};
+window.loudest = (samples = new Float32Array(256)) => {
+  speaker.getFloatTimeDomainData(samples);
+  return Math.max(...samples);
+};
+"""
+# The script's thread never lets go, until 2 s after the tone has begun.
+HANG_UNTIL_THE_TONE = """() => {
+  const began = Date.now();
+  while (!loudest() && Date.now() < began + 20_000);
+  for (const heard = Date.now(); Date.now() < heard + 2000; );
+  return [began / 1000, Date.now() / 1000, loudest()];
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -260,6 +280,22 @@ def test_the_view_goes_and_the_alarm_sounds_within_2_s_of_the_last_answer(page, 
     assert page.locator("#headline").get_attribute("data-tone") == "bad"
     assert page.locator("#trucks li").count() == 0
     assert is_sounding(page)
+
+
+def test_a_hung_script_is_covered_in_red_and_sounds_a_tone(page, served):
+    page.add_init_script(HEAR_THE_TONE)
+    open_paired(page, served, make_status())
+    page.tap("#theme")
+    page.tap("#theme")  # A touch allows sound.
+    until(page, lambda: page.evaluate("speaker.context.currentTime > 0"))
+    with filming(page) as frames:
+        until(page, lambda: frames)
+        assert page.evaluate("loudest()") == 0
+        began_s, ended_s, loudest = page.evaluate(HANG_UNTIL_THE_TONE)
+    assert loudest > 0.9
+    assert any(is_red(png) for at_s, png in frames if began_s < at_s < ended_s)
+    until(page, lambda: page.evaluate("loudest()") == 0 and not is_red(page.screenshot()))
+    shows(page, "Protected", "good")
 
 
 def test_the_alarm_outlasts_its_cause_until_it_is_acknowledged(page, served):

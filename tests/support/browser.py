@@ -1,10 +1,12 @@
 """The cab display in headless Chromium. ESCORT_SCREENSHOTS names a folder for its pictures."""
 
+import base64
 import os
-from contextlib import contextmanager
+import zlib
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import Error, expect, sync_playwright
 
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-sync"]
 expect.set_options(timeout=20_000)
@@ -73,6 +75,28 @@ def open_page(browser, **options):
     yield page
     page.close()
     assert faults == []
+
+
+@contextmanager
+def filming(page):
+    """The screen's frames, as times and PNGs. Unlike a screenshot, they need no working page."""
+    session, frames = page.context.new_cdp_session(page), []
+
+    def keep(frame):
+        frames.append((frame["metadata"]["timestamp"], base64.b64decode(frame["data"])))
+        with suppress(Error):  # The page has closed.
+            session.send("Page.screencastFrameAck", {"sessionId": frame["sessionId"]})
+
+    session.on("Page.screencastFrame", keep)
+    session.send("Page.startScreencast", {"format": "png"})
+    yield frames
+    session.send("Page.stopScreencast")
+
+
+def is_red(png):
+    """Of the top left pixel, which every PNG filter leaves as it is."""
+    pixels = zlib.decompressobj().decompress(png[png.index(b"IDAT") + 4 :], 4)
+    return pixels[1] > 4 * pixels[2]
 
 
 def shows(page, title, tone):

@@ -9,6 +9,10 @@ const RETRY_MS = 5000;
 
 const audio = new AudioContext();
 const [alarmNotes, chimeNotes] = [ALARM, CHIME].map(compose);
+const tone = new OscillatorNode(audio, { frequency: ALARM[0][0] });
+const toneVolume = new GainNode(audio, { gain: 0 });
+tone.connect(toneVolume).connect(audio.destination);
+tone.start();
 let siren = null;
 let wakeLock = null;
 
@@ -37,6 +41,12 @@ export function sound(on) {
   if (on === Boolean(siren)) return;
   siren?.stop();
   siren = on ? play(alarmNotes, true) : null;
+}
+
+// A steady tone begins after this many seconds, unless this is called again first. Null is never.
+export function toneIn(seconds) {
+  toneVolume.gain.cancelScheduledValues(0).setValueAtTime(0, audio.currentTime);
+  if (seconds !== null) toneVolume.gain.setValueAtTime(1, audio.currentTime + seconds);
 }
 
 export const testSound = () => play(alarmNotes);

@@ -4,6 +4,7 @@ import { localTime } from "./clock.js";
 import { showControls } from "./controls.js";
 import { byId, kept, setText } from "./dom.js";
 import { showLost, showView } from "./panels.js";
+import { feedWatchdog } from "./watchdog.js";
 
 const POLL_MS = 300;
 const GIVE_UP_MS = 1500;
@@ -23,6 +24,7 @@ const STUCK = noContact("The agent has stopped working");
 const BROKEN = noContact("This display cannot show what the agent sends. Reload the page");
 
 let time = "";
+let escorting = false;
 let version, nextPoll;
 let expiry = setTimeout(lose, TRUSTED_MS, NO_ANSWER);
 
@@ -39,6 +41,7 @@ function show(view, leftMs) {
   expiry = setTimeout(lose, leftMs, NO_ANSWER);
   try {
     time = localTime(view.now, view.controls.timezone);
+    escorting = view.controls.running;
     showView(view, time);
     showControls(view.controls, view.controls.verdict, time);
   } catch (error) {
@@ -71,7 +74,12 @@ async function poll() {
   nextPoll = setTimeout(poll, POLL_MS);
 }
 
-new Worker("tick.js").addEventListener("message", () => document.hidden && poll());
+setInterval(() => feedWatchdog(escorting), POLL_MS);
+new Worker("tick.js").addEventListener("message", () => {
+  if (!document.hidden) return;
+  feedWatchdog(escorting);
+  poll();
+});
 
 // Timers stop while a tablet sleeps, so it must not wake up to the old view.
 document.addEventListener("visibilitychange", () => showLost(NO_ANSWER));

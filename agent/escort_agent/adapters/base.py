@@ -13,6 +13,8 @@ from escort_agent.model.units import SECOND
 Emit: TypeAlias = Callable[[Event], None]
 """Hands an event to the core. Call it on the event loop's thread only."""
 
+# A brief fault should cost no update, and a peer that is back should wait for one at most. Shorter
+# delays would only cost more attempts.
 FIRST_RETRY_S = 0.1
 LONGEST_RETRY_S = 1.0
 _STEADY_S = 5 * LONGEST_RETRY_S  # A session that lasts this long ends the back-off.

@@ -19,9 +19,9 @@ from escort_agent.model.moments import Monotonic
 from escort_agent.model.units import SECOND
 from escort_agent.vehicle.signals import CanSignals
 
-MAX_LINE = 4096
-MAX_IDENTIFIERS = 1 << 16
-_HEAD_LINES = 100
+MAX_LINE = 4096  # Many times the longest frame's line. It bounds a file with no line ends.
+MAX_IDENTIFIERS = 1 << 16  # Far more than a vehicle has. It bounds the memory for noise.
+_HEAD_LINES = 100  # Room for a logger's preamble before the first frame.
 # A logger that was never told the date counts from zero, or from 1970.
 _YEAR_1990_S = 631_152_000
 

@@ -21,13 +21,16 @@ from escort_agent.model.events import Dropped, LinkChanged, Received
 SILENCE_S = 15.0  # the slowest services send every 10 s
 GAP_S = 2.0
 """After a longer gap, what comes at once has been held up somewhere."""
+# Slower than on the other links: a caster is shared, and a receiver holds its fix for some seconds
+# without corrections.
 FIRST_RETRY_S = 0.5
 LONGEST_RETRY_S = 5.0
 LONGEST_RETRY_AFTER_REFUSAL_S = 30.0  # casters ban an address that keeps failing
 
+# Long enough for a backlog to arrive, and short beside a second between corrections.
 _GATHER_S = 0.1
-_READ_BYTES = 1 << 16
-_REPORT_EVERY_S = 0.5
+_READ_BYTES = 1 << 16  # Many seconds of corrections. Only the newest are passed on.
+_REPORT_EVERY_S = 0.5  # The core hears of each second's corrections, but not of each piece.
 
 
 class _Refusal(LinkError):

@@ -22,7 +22,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_SNIFF_BYTES = 512
+_SNIFF_BYTES = 512  # A few lines, which is enough to tell UTF-16 by its zeros.
 
 
 def _as_cp1252(error: UnicodeError) -> tuple[str, int]:

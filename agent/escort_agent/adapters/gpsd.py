@@ -10,8 +10,8 @@ import time
 
 import msgspec
 
-MAX_LINE_BYTES = 64 << 10
-_ANSWER_S = 3.0
+MAX_LINE_BYTES = 64 << 10  # Far more than gpsd's list of devices takes.
+_ANSWER_S = 3.0  # gpsd answers at once. This allows for a slow network or a busy computer.
 # gpsd lists its pulse inputs and its sources of corrections among its devices.
 _NOT_RECEIVERS = ("/dev/pps", "ntrip://", "dgpsip://")
 

@@ -18,6 +18,7 @@ LINES_A_MINUTE = 12  # For each topic, so that one flapping link cannot fill the
 MAX_LINE = 1000  # Characters. A line may quote outside text of any length.
 _SYSLOG_PRIORITY = {"info": 6, "warning": 4, "error": 3}
 
+# Room for a burst of notes. It bounds the memory that a stuck log can cost.
 _notes: queue.Queue[Note | None] = queue.Queue(1000)
 
 

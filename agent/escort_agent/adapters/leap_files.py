@@ -12,7 +12,7 @@ from escort_agent.timescale.leap_formats import parse_leap_table
 
 SYSTEM = Path("/usr/share/zoneinfo/leap-seconds.list")
 PACKAGED = Path(tzdata.__file__).parent / "zoneinfo" / "leapseconds"
-MAX_BYTES = 1 << 20
+MAX_BYTES = 1 << 20  # A leap table takes a few kilobytes.
 
 log = logging.getLogger(__name__)
 

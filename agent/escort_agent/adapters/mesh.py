@@ -12,7 +12,7 @@ from escort_agent.mesh.channel import Mesh
 from escort_agent.mesh.routes import RouteMap
 from escort_agent.model.errors import BadValue, UserError
 
-SHORTEST_KEY = 16
+SHORTEST_KEY = 16  # About 100 bits, if the letters and digits are random.
 
 
 def load_mesh(config: Config) -> Mesh:

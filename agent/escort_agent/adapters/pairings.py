@@ -16,7 +16,7 @@ from typing import NamedTuple
 from escort_agent.model.errors import ConfigError, UserError
 
 FOLDER = "displays"
-MAX_DISPLAYS = 32
+MAX_DISPLAYS = 32  # Far more than a cab has. The file is read for each command.
 
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,31}")
 # Crockford's base 32, which has no letters that look alike: a code may have to be typed.

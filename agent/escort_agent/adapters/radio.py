@@ -12,8 +12,8 @@ from escort_agent.config.v2x import MAX_STATION_ID, V2xConfig
 from escort_agent.model.errors import UserError
 from escort_agent.model.events import Received, Send
 
-_POLL_S = 0.25
-_MAX_CHARACTERS = 256
+_POLL_S = 0.25  # A new id reaches the next update or the one after, for four reads a second.
+_MAX_CHARACTERS = 256  # An id has ten digits at most. The rest is for white space.
 
 
 def read_station_id(path: Path) -> int:

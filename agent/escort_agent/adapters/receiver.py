@@ -23,9 +23,9 @@ BAUD_RATES = (115200, 9600, 38400, 4800, 460800, 230400, 57600, 19200, 921600)
 """The commonest first."""
 
 _BAUD_TRIAL_S = 1.3  # a whole cycle of a 1 Hz receiver
-_SILENCE_S = 5.0
-_CONNECT_S = 3.0
-_UNACKNOWLEDGED_MS = 3000
+_SILENCE_S = 5.0  # Five epochs of a 1 Hz receiver. Less would reopen the port for a hiccup.
+_CONNECT_S = 3.0  # Time for TCP to resend a lost first packet, which it does after 1 s.
+_UNACKNOWLEDGED_MS = 3000  # Time for a few resends, while the corrections are still of use.
 _ADVICE = {
     errno.ENOENT: "no such device. Is the receiver plugged in?",
     errno.EACCES: "permission denied. Add the agent's user to the device's group, usually dialout",

@@ -14,7 +14,7 @@ from escort_agent.mesh.messages import MAX_ROUTE_WAYPOINTS, Name, Point, Revisio
 from escort_agent.mesh.routes import MAX_ROUTES, MAX_SPACING_M, MAX_WAYPOINTS, Route, RouteMap
 from escort_agent.model.errors import UserError
 
-MAX_BYTES = 8 << 20
+MAX_BYTES = 8 << 20  # Ample for a site's routes. A wrong file is refused before it is parsed.
 
 _Line = Annotated[list[Annotated[list[float], Meta(min_length=2)]], Meta(min_length=2)]
 # Just under the limit, so that rounding to a centimetre does not carry a step over it.

@@ -13,6 +13,7 @@ from escort_agent.model.errors import BadValue, UserError
 from escort_agent.model.events import Ground
 from escort_agent.model.site_map import Shape, SiteMap
 
+# The map stays in memory and is drawn whole. `make bench` has MAX_POINTS within the memory target.
 MAX_BYTES = 4 << 20
 MAX_SHAPES = 1000
 MAX_POINTS = 20_000
@@ -20,7 +21,7 @@ MAX_POINTS = 20_000
 MAX_REACH_M = 100_000
 # A two-lane haul road is 3.5 truck widths, and a large truck is 8.5 m wide.
 DEFAULT_WIDTH_M = 30.0
-_WIDTHS_M = (1, 200)
+_WIDTHS_M = (1, 200)  # From a footpath to several haul roads. Anything else is a wrong unit.
 _GROUNDS: dict[str, Ground] = {"road": "road", "open_area": "open_area"}
 
 _Position = Annotated[list[float], Meta(min_length=2)]

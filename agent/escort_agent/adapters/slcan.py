@@ -22,13 +22,13 @@ BITRATES = (10_000, 20_000, 50_000, 100_000, 125_000, 250_000, 500_000, 750_000,
 """In the order of the commands S0 to S9."""
 LONGEST_LINE = 160  # A CAN FD frame with a timestamp has 142 characters.
 
-_DEFAULT_BAUD = 115200
+_DEFAULT_BAUD = 115200  # python-can's default. An adapter with its own USB port ignores it.
 # An adapter that is built on an Arduino restarts when its port is opened.
 _RESTART_S = 2.0
 # A tty hands over 4 KiB at a time, which a full 500 kbit/s bus fills in 40 ms.
 _DRAIN_PERIOD_S = 0.025
 _READ_BYTES = 1 << 16
-_MOST_READS = 32
+_MOST_READS = 32  # 128 KiB from a tty, or over a second of a full bus. Then the loop gets its turn.
 _WRAP_S = 60  # An adapter's timestamps wrap each minute.
 _SIZES = (*range(9), 12, 16, 20, 24, 32, 48, 64)
 _FRAME = re.compile(

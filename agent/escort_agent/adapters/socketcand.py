@@ -18,11 +18,11 @@ from escort_agent.config.can import CanConfig
 from escort_agent.model.events import SendCan
 from escort_agent.model.units import SECOND
 
-HANDSHAKE_S = 2.0
+HANDSHAKE_S = 2.0  # Three round trips, with time for one lost packet.
 # If every echo came back at once for this long, no queue is left, and the server's clock has moved.
 CLEAR_S = 10.0
-_READ_BYTES = 1 << 18
-_LONGEST_ELEMENT = 256
+_READ_BYTES = 1 << 18  # About 5,000 frames, which is over a second of a full 500 kbit/s bus.
+_LONGEST_ELEMENT = 256  # Just over the longest frame that _FRAME takes.
 _ECHO = b"< echo >"
 _FRAME = re.compile(rb"< frame ([0-9A-Fa-f]{1,8}) (\d{1,12}(?:\.\d{0,9})?) ([0-9A-Fa-f ]{0,192})>")
 _ERROR = re.compile(rb"< error ([0-9A-Fa-f]{1,8}) ")
@@ -61,7 +61,7 @@ class LinkLag:
             by_host_s = unix_s - stamp_s
             same_clock = self._on_this_host and by_host_s < _SAME_CLOCK_S
             return max(lag_s, by_host_s) if same_clock else lag_s
-        if lag_s < 0.1:
+        if lag_s < 0.1:  # Within the period between two reads, so no queue shows.
             self._clear_since_s = at_s
         elif at_s - self._clear_since_s > CLEAR_S:
             self._clock = StampClock()

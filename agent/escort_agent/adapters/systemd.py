@@ -8,7 +8,7 @@ from contextlib import suppress
 
 from escort_agent.model.status import Status
 
-_LONGEST_PERIOD_S = 1.0
+_LONGEST_PERIOD_S = 1.0  # Keeps the line that `systemctl status` shows as fresh as an update.
 
 
 def status_line(status: Status) -> str:

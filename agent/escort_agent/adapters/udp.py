@@ -19,6 +19,8 @@ from escort_agent.model.units import MILLISECOND, SECOND
 
 Address: TypeAlias = tuple[str, int]
 
+# A neighbour sends a few packets a second, and a station ten CAMs at most. Higher limits would let
+# a flood take more of the core.
 PER_SENDER_PER_S = 50
 TOTAL_PER_S = 500
 _LARGEST = 65_535
@@ -27,7 +29,7 @@ _LARGEST = 65_535
 _SLICE_NS = MILLISECOND
 _PAUSE_S = 0.009
 _BUSY_NS = 20 * MILLISECOND  # Longer than a pause, so that a flood is paused after every slice.
-_RESOLVE_EVERY_S = 10
+_RESOLVE_EVERY_S = 10  # How long a peer that has changed its address may go unreached.
 # Linux reports an unanswered ARP request every 3 s, so a longer quiet means the peer is back.
 _RECOVERY_NS = 3500 * MILLISECOND
 # IP_RECVERR and IPV6_RECVERR, which the socket module lacks before Python 3.14.

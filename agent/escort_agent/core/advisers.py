@@ -16,6 +16,8 @@ from escort_agent.model.moments import LONG_AGO, Monotonic
 from escort_agent.model.status import Degradation, Status
 from escort_agent.model.vehicle_state import VehicleState
 
+# At the rate that a UDP link admits, about 90 messages come while an update is awaited. The bytes
+# leave room for the largest message behind another.
 _MAX_WAITING = 256
 _MAX_WAITING_BYTES = 2 * MAX_BYTES
 

@@ -14,11 +14,13 @@ from escort_agent.model.moments import LONG_AGO, Instant, Monotonic
 from escort_agent.model.units import MILLISECOND, SECOND
 from escort_agent.model.vehicle_state import VehicleState
 
-_TOLERANCE_NS = 100 * MILLISECOND
+_TOLERANCE_NS = 100 * MILLISECOND  # Open-Autonomy's, on the second between two updates.
+# Both keep 20 ms of the tolerance for a late timer and for the network.
 _SHORTEST_INTERVAL_NS = 920 * MILLISECOND
 _LONGEST_INTERVAL_NS = 1080 * MILLISECOND
-_GRACE_NS = 60 * MILLISECOND
-_STAND_IN_AGE_NS = 500 * MILLISECOND
+_GRACE_NS = 60 * MILLISECOND  # Longer than the 50 ms for which an epoch waits for a lost sentence.
+_STAND_IN_AGE_NS = 500 * MILLISECOND  # One epoch at 2 Hz. An older one is nearer to the last slot.
+# The best epoch comes once a second, so it has had two chances.
 _LONGEST_ANCHOR_WAIT_NS = 2 * SECOND
 LIFE_NS = 950 * MILLISECOND  # The rest of the second is for the link to get it onto the network.
 # The usual lag rises by 1 part in this of the time that passes: a slower receiver is followed

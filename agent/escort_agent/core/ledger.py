@@ -20,6 +20,8 @@ from escort_agent.model.vehicle_state import VehicleState
 _PATIENCE_NS = 3 * SECOND // 2  # Halfway from the next update to the one after it.
 # A receiver whose latency varies is given as much more, but never a whole second's silence.
 _MOST_JITTER_NS = 450 * MILLISECOND
+# The display's trail: no points for a standing vehicle's noise, and at least 1.2 km of road. More
+# points would add to every answer to the display.
 _TRACK_STEP_M = 2.0
 _TRACK_POINTS = 600
 

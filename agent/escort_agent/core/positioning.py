@@ -13,16 +13,18 @@ from escort_agent.model.units import MILLISECOND, SECOND
 from escort_agent.model.vehicle_state import Quality, VehicleState
 from escort_agent.vehicle.wheels import Wheels
 
-_FRESH_NS = 1400 * MILLISECOND
+_FRESH_NS = 1400 * MILLISECOND  # Bridges a 1 Hz receiver's late epoch, but not a missing one.
 # The longest latency and the longest epoch together. Only a stalled agent sees one this old.
 _OLDEST_NS = 1800 * MILLISECOND
 _COAST_GRACE_NS = 55 * MILLISECOND  # after a lost sentence is given up on, and before a stand-in
 _RECORDS_EVERY_NS = 950 * MILLISECOND  # so that a 1 Hz receiver's jitter skips none
+# More than the 200 ms that a usable NTP reply can be out by default, and far less than a second.
 _CLOCK_STEP_NS = 300 * MILLISECOND
-_SHORTEST_COAST_STEP_NS = 100 * MILLISECOND
+_SHORTEST_COAST_STEP_NS = 100 * MILLISECOND  # The bus is read no more often than this.
 # A last-sent time that is a little ahead is waited for. One that is far ahead of a time that
 # keeps checking out was wrong, and must not silence the agent for good.
 _LONGEST_WAIT_NS = 300 * SECOND
+# Several epochs must pass the check of the time. Each second more is a second of silence.
 _FLOOR_DISPROVED_NS = 5 * SECOND
 
 _TIME_FAULTS = frozenset(

@@ -27,8 +27,8 @@ from escort_agent.model.reasons import Reason
 from escort_agent.model.units import MILLISECOND, SECOND
 
 _GEOMETRY_LIFE_NS = 10 * SECOND  # SiRF receivers send GSA every fifth second
-_SIGMAS_LIFE_NS = 2500 * MILLISECOND
-_SECONDS_THAT_REPEAT = (0, 86_399)
+_SIGMAS_LIFE_NS = 2500 * MILLISECOND  # GST once a second, with one of them lost.
+_SECONDS_THAT_REPEAT = (0, 86_399)  # Some receivers spell a leap second as one of its neighbours.
 _PREVIEW_BYTES = 8192  # a few seconds of two receivers
 
 

@@ -10,6 +10,8 @@ from escort_agent.gnss.sentences import Sentence, apart_ns
 from escort_agent.model.moments import LONG_AGO, Monotonic
 from escort_agent.model.units import MILLISECOND
 
+# Several times an epoch's sentences of the kinds that are read. It bounds a stream with no
+# positions.
 MAX_SENTENCES = 64
 UNTIMED = frozenset({"VTG", "GSA", "HDT", "THS", *DATUM_KINDS})
 # An attitude sensor keeps its own rate: rarely the position's, and often faster.

@@ -12,11 +12,11 @@ from escort_agent.gnss.geoid import separation_m
 from escort_agent.model.units import SECOND
 from escort_agent.model.vehicle_state import Quality
 
-MAX_HEAD_BYTES = 16 << 10
+MAX_HEAD_BYTES = 16 << 10  # Far more than a caster's headers take.
 MAX_TABLE_BYTES = 256 << 10
 """How much of a source table is read for its names."""
 
-_NAMES_SHOWN = 8
+_NAMES_SHOWN = 8  # What fits on a line of the log.
 _GGA_QUALITY = {Quality.DIFFERENTIAL: 2, Quality.RTK_FIXED: 4, Quality.RTK_FLOAT: 5}
 _HEADER_LINES = re.compile(rb"\A(?:[A-Za-z][\w-]*: [ -~]*\r?\n|\r?\n)*+")
 _PART_OF_A_HEADER = re.compile(rb"(?:[A-Za-z][\w-]{0,30}(?::[ -~]*)?)?\r?")

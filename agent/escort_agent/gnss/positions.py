@@ -22,6 +22,7 @@ MINUTE_OF_LATITUDE_M = 1852.0
 UNSAFE = "U"
 """The navigation status of NMEA 4.1 by which a receiver says that its integrity check failed."""
 
+# Well below the deepest pit and above the highest road, so only nonsense is refused.
 _LOWEST_M, _HIGHEST_M = -5000.0, 20_000.0
 _METRES_PER_UNIT = {"": 1.0, "M": 1.0, "m": 1.0, "F": 0.3048, "f": 0.3048}
 

@@ -6,7 +6,7 @@ from escort_agent.model.moments import Monotonic
 from escort_agent.model.status import Status
 from escort_agent.model.units import SECOND
 
-FRESH_NS = 3 * SECOND
+FRESH_NS = 3 * SECOND  # A 1 Hz receiver can miss two epochs before its status goes blank.
 
 
 def report_receiver(

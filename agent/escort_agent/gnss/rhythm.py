@@ -5,6 +5,7 @@ from msgspec import Struct
 from escort_agent.model.units import MILLISECOND, SECOND
 
 _SLOT_NS = 50 * MILLISECOND  # one epoch at 20 Hz
+# Tells one lost sentence from an occasional one. More would be slower to follow a change.
 _REMEMBERED = 4
 # A lost sentence must not delay an update past the 100 ms tolerance.
 _PATIENCE_NS = 50 * MILLISECOND

@@ -30,7 +30,7 @@ from escort_agent.model.vehicle_state import Quality
 
 GONE_NS = 30 * SECOND
 """A receiver that is not heard for this long has left the stream. A restart takes less."""
-_MAX_SOURCES = 16
+_MAX_SOURCES = 16  # Several times what two receivers have. It bounds a stream of odd talkers.
 _RANKS = {
     Quality.AUTONOMOUS: 1,
     Quality.DIFFERENTIAL: 2,

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from functools import cache
 
-MAX_FRAME_BYTES = 3 + 1023 + 3
+MAX_FRAME_BYTES = 3 + 1023 + 3  # The header, the most that its 10-bit length can say, and the CRC.
 MAX_BAD_FRAMES = 256
 """The search ends after this many false starts, each of which costs a checksum."""
 

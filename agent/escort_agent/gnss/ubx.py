@@ -46,7 +46,9 @@ _NO_3D_FIX = {1: Reason.NOT_MEASURED, 2: Reason.FIX_2D, 5: Reason.NOT_MEASURED}
 _CARRIER = {1: Quality.RTK_FLOAT, 2: Quality.RTK_FIXED}
 # The age of corrections comes as a range. These are the upper ends; the last range has none.
 _CORRECTION_AGE_S = (None, 1.0, 2.0, 5.0, 10.0, 15.0, 20.0, 30.0, 45.0, 60.0, 90.0, 120.0)
-_OLDER_CORRECTIONS_S = 240.0
+_OLDER_CORRECTIONS_S = 240.0  # A guess for that last range: twice its lower end.
+# Antennas cannot be closer, and no vehicle is longer. Any other baseline is not between its own
+# two.
 _BASELINE_ON_A_VEHICLE_M = (0.1, 30.0)
 _WEEK_MS = 7 * 86_400_000
 

@@ -9,6 +9,7 @@ from escort_agent.model.leaps import Day, LeapTable, day_of, ends_month
 
 _DAY_OF_1900 = day_of(date(1900, 1, 1))
 _FIRST_ROW = (day_of(date(1972, 1, 1)), 10)
+# A later date is damage. Receivers' dates have the same limit.
 _LAST_DAY = day_of(date(2200, 1, 1))
 _MONTHS = "JanFebMarAprMayJunJulAugSepOctNovDec"
 _IERS_ROW = re.compile(r"(\d{1,11})\s+(\d{1,3})\s*(?:#.*)?", re.ASCII)

@@ -19,7 +19,7 @@ from escort_agent.timescale.labels import honour_leap, nearest_day, unroll
 _NEAR_NS = 60 * SECOND  # A jump of up to this is believed after _RUN epochs that agree.
 # A longer jump must also last this long, as in the service without NTP.
 _FAR_JUMP_PERSISTS_NS = 10 * SECOND
-_RUN = 3
+_RUN = 3  # Two epochs can be wrong alike. A longer run would lose more of a short log.
 _MAX_HELD = 1000  # Bounds the memory, whatever the log holds.
 
 Placed = tuple[Epoch, Instant | Reason]

@@ -12,12 +12,12 @@ from escort_agent.model.units import MILLISECOND, SECOND, ns
 
 MAX_ERROR_NS = 200 * MILLISECOND
 """With the default of time.max_latency_seconds; see ntp.NtpPool.max_error_ns."""
-NONCE_BYTES = 6
+NONCE_BYTES = 6  # 48 bits: see _as_timestamp.
 
 _CLIENT, _SERVER = 3, 4
 _LEAP_STEP = {0: 0, 1: 1, 2: -1}
 _CHRONY_SMEAR_ID = 0x7F7F01FF  # 127.127.1.255
-_UNIX_EPOCH_S = 2_208_988_800
+_UNIX_EPOCH_S = 2_208_988_800  # From 1900, where NTP counts from, to 1970.
 # The seconds wrap in 2036. Those that would fall before 2000 are in the next era, up to 2136.
 _YEAR_2000_S = 3_155_673_600
 

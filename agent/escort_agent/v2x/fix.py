@@ -12,6 +12,7 @@ from escort_agent.model.moments import Instant
 from escort_agent.model.units import MILLISECOND
 from escort_agent.model.vehicle_state import VehicleState
 
+# The unit, and the values for "unavailable", of TS 102 894-2.
 PER_DEGREE = 10_000_000
 NO_HEADING = 3601
 NO_CURVATURE = 1023
@@ -20,6 +21,7 @@ _ITS_EPOCH = day_of(date(2004, 1, 1))
 # ETSI's confidences hold 95%. These many sigmas do, in two dimensions and in one.
 _ELLIPSE_SIGMAS = 2.4477
 _SIGMAS = 1.96
+# The upper ends of AltitudeConfidence's classes.
 _ALTITUDE_CLASSES_M = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100, 200)
 # Below this, yaw rate over speed is mostly noise.
 _CURVATURE_FROM_MPS = 1.0

@@ -5,15 +5,15 @@ import struct
 from escort_agent.config.v2x import Role, V2xConfig
 from escort_agent.v2x.fix import Fix
 
-_CAM_PORT = 2001
+_CAM_PORT = 2001  # BTP's well-known port for CAMs.
 _BTP_B = struct.pack(">HH", _CAM_PORT, 0)
 _ETHERTYPE = b"\x89\x47"
-_TRAFFIC_CLASS = 2
+_TRAFFIC_CLASS = 2  # The class that CAMs usually have: below warnings, and above other traffic.
 # GeoNetworking calls a position accurate within half of itsGnPaiInterval, which is 80 m.
 _ACCURATE_CM = 4000
-_GEONET_BYTES = 14 + 40
+_GEONET_BYTES = 14 + 40  # The Ethernet header, and those of a single-hop broadcast.
 _COHDA_INDICATION = b"\x04\x01"
-_COHDA_INDICATION_BYTES = 78
+_COHDA_INDICATION_BYTES = 78  # The header of a version 4 BTP data indication.
 _CAM_ITS_AID = 36  # TS 102 965
 # The second octet of a CAM's service-specific permissions (EN 302 637-2, clause 6.2.2).
 _PERMISSIONS: dict[Role, int] = {

@@ -8,11 +8,13 @@ from msgspec import Struct
 from escort_agent.model import geo
 from escort_agent.v2x.fix import PER_DEGREE, Fix
 
+# The largest steps that a path point can hold (TS 102 894-2).
 MAX_DELTA = 131_071
 MAX_DELTA_ALTITUDE_CM = 12_700
 MAX_DELTA_TIME_CS = 65_535
 
 _MAX_POINTS = 23  # EN 302 637-2's limit for a CAM
+# The usual values of pTraceMaxDeltaDistance and pTraceAllowableError for a path history.
 _CHORD_M = 22.5
 _CHORD_ERROR_M = 0.47
 # A step this long spans an outage, and the path in between is not known.

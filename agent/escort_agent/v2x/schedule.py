@@ -8,11 +8,11 @@ from msgspec import Struct
 from escort_agent.v2x.fix import Fix
 from escort_agent.v2x.path import distance_m, turned_deg
 
-_SHORTEST_MS = 100
-_LONGEST_MS = 1000
-_LOW_FREQUENCY_MS = 500
+_SHORTEST_MS = 100  # T_GenCamMin
+_LONGEST_MS = 1000  # T_GenCamMax
+_LOW_FREQUENCY_MS = 500  # The clause's interval for the low-frequency container.
 _REPEATS = 3  # N_GenCam
-_SAMPLE_PERIOD_MS = 1000
+_SAMPLE_PERIOD_MS = 1000  # Between two updates to the FMS.
 
 
 class Schedule(Struct):
@@ -64,4 +64,5 @@ class Schedule(Struct):
 
 
 def _changed(a: Fix, b: Fix) -> bool:
+    """The clause's triggers: 0.5 m/s, 4 degrees and 4 m."""
     return abs(a.speed_cmps - b.speed_cmps) > 50 or turned_deg(a, b) > 4 or distance_m(a, b) > 4

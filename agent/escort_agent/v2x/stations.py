@@ -14,7 +14,7 @@ from escort_agent.model.v2x_status import StationStatus
 from escort_agent.v2x import framing, heard
 from escort_agent.v2x.fix import its_ms
 
-MAX_STATIONS = 64
+MAX_STATIONS = 64  # More than a driver can take in. Each one adds to every answer to the display.
 LIFE_NS = 3 * SECOND  # A station sends at least once a second, so two CAMs in a row may be lost.
 # A sender that leaves the leap seconds out of ITS time seems 5 s late, and is still a vehicle.
 MAX_SKEW_MS = 7000

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from cantools import database
 
+# Far more than real DBCs need. They bound the time that a damaged one can take.
 MAX_STATEMENT = 64 << 10
 MAX_MULTIPLEXERS = 16
 

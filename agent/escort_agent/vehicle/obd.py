@@ -15,6 +15,7 @@ REQUESTS = {
 REPLIES = {False: (0x7E8, 0x7F8), True: (0x18DAF100, 0x1FFFFF00)}
 """The identifier and mask of any control unit's reply, by whether it has 29 bits."""
 
+# Faster would follow braking better, but loads a port that answers in whole km/h.
 PERIOD_NS = 200 * MILLISECOND
 # A vehicle that does not answer is switched off, or uses the other identifier length.
 PATIENCE = 5

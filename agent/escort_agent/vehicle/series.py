@@ -11,7 +11,9 @@ from escort_agent.model.units import MILLISECOND, SECOND
 HISTORY_NS = 7 * SECOND // 2
 # Of values closer together than this only the newest is kept, which bounds the history.
 SPACING_NS = 5 * MILLISECOND
-_MOST_SENDERS = 8
+_MOST_SENDERS = 8  # A vehicle has two or three. It bounds the memory for a noisy bus.
+# A live value seldom holds this long while another sender's moves. Less would swap senders for a
+# coarse signal.
 _STUCK_NS = SECOND
 _SCALES_DIFFER = 0.1  # as a speedometer does from the wheels
 

@@ -45,7 +45,8 @@ if TYPE_CHECKING:
     from escort_agent.adapters.can_bus import CanBus
     from escort_agent.recording.recorder import Recorder
 
-_HOST_CLOCK_EVERY_S = 2.0
+_HOST_CLOCK_EVERY_S = 2.0  # It is only reported, so a step may take this long to show.
+_COLLECT_EVERY_S = 60.0  # Often enough that nothing piles up, and too seldom to cost CPU.
 # An event takes about 1 ms to handle, and a busy computer adds some tens of those.
 _LONGEST_HANDLING_NS = 250 * MILLISECOND
 # A thread that is writing to disk gives the interpreter back within this, not within 5 ms.
@@ -140,6 +141,7 @@ class Service:
         async with asyncio.TaskGroup() as group:
             tasks = [group.create_task(adapter.run()) for adapter in adapters if adapter]
             tasks.append(group.create_task(self._read_host_clock()))
+            tasks.append(group.create_task(_collect_garbage()))
             await self._ended
             for task in tasks:
                 task.cancel()
@@ -223,6 +225,16 @@ class Service:
         while True:
             self.emit(HostClock(now_ns(), time.time_ns()))
             await asyncio.sleep(_HOST_CLOCK_EVERY_S)
+
+
+async def _collect_garbage() -> None:
+    """Python waits for the heap to grow before a full collection, which can take hours here.
+
+    Only a full one frees a closed connection that had lasted, and empties Python's free lists.
+    """
+    while True:
+        await asyncio.sleep(_COLLECT_EVERY_S)
+        gc.collect()
 
 
 async def serve(config: Config) -> None:

@@ -13,6 +13,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from escort_agent.model.events import Note
+from escort_agent.model.words import counted
 
 LINES_A_MINUTE = 12  # For each topic, so that one flapping link cannot fill the log.
 MAX_LINE = 1000  # Characters. A line may quote outside text of any length.
@@ -49,7 +50,11 @@ class Limiter:
     def due(self, now_s: float) -> list[Note]:
         ended = [name for name, topic in self._topics.items() if now_s - topic.since_s >= 60]
         return [
-            Note(last.level, last.topic, f"{last.text} (the last of {held} lines held back)")
+            Note(
+                last.level,
+                last.topic,
+                f"{last.text} (the last of {counted(held, 'line')} held back)",
+            )
             for topic in map(self._topics.pop, ended)
             if (held := topic.lines - LINES_A_MINUTE) > 0 and (last := topic.last)
         ]

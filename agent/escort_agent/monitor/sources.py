@@ -6,6 +6,7 @@ from escort_agent.model.events import Link
 from escort_agent.model.reasons import Reason
 from escort_agent.model.status import Degradation, Status
 from escort_agent.model.vehicle_state import Quality
+from escort_agent.model.words import counted
 from escort_agent.monitor.view import Line, sentence
 
 _QUALITIES = {
@@ -66,7 +67,8 @@ def sources(status: Status) -> list[Line]:
 
 def _gnss(status: Status) -> Line:
     link, reason = status.links.get("gnss"), status.position_reason
-    satellites = "" if status.gnss.satellites is None else f"{status.gnss.satellites} satellites"
+    count = status.gnss.satellites
+    satellites = "" if count is None else counted(count, "satellite")
     if link and not link.up:
         return Line("bad", "No data", link.detail)
     if status.state:

@@ -7,10 +7,14 @@ import re
 import shutil
 import struct
 import time
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import Self
 
+from mcap.data_stream import RecordBuilder
 from mcap.opcode import Opcode
+from mcap.records import ChunkIndex
 from mcap.writer import Writer
 
 from escort_agent.adapters import build
@@ -52,6 +56,26 @@ class _Unwritten(io.BytesIO):
         return data, offset
 
 
+class _PackedIndex:
+    """Stands in for the MCAP writer's list of chunks, and keeps each entry as the file will.
+
+    A chunk is added every second. As Python objects they would take several times the memory.
+    """
+
+    def __init__(self) -> None:
+        self._packed = bytearray()
+
+    def append(self, entry: ChunkIndex) -> None:
+        entry.write(record := RecordBuilder())
+        self._packed += record.end()
+
+    def __iter__(self) -> Iterator[Self]:
+        yield self
+
+    def write(self, summary: RecordBuilder) -> None:
+        summary.write(bytes(self._packed))
+
+
 class _File:
     def __init__(self, path: Path, about: dict[str, str]) -> None:
         self.path = path
@@ -59,6 +83,8 @@ class _File:
         self._channels: dict[str, int] = {}
         self._unwritten = _Unwritten()
         self._mcap = Writer(self._unwritten)
+        # The library has no option for this. If it renames its list, only the saving is lost.
+        vars(self._mcap)["_Writer__chunk_indices"] = _PackedIndex()
         self._mcap.start()
         self._mcap.add_metadata(format.METADATA_NAME, about)
         self.descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o640)

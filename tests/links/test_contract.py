@@ -7,7 +7,7 @@ import time
 import pytest
 
 from escort_agent.adapters.base import now_ns
-from escort_agent.adapters.links import heartbeat
+from escort_agent.adapters.links import departure, heartbeat
 from escort_agent.model.events import Send
 from escort_agent.model.inbound import MAX_BYTES
 from support.link_faults import Relay, tcp_server
@@ -98,6 +98,32 @@ def test_an_update_that_expired_on_its_way_to_the_link_is_not_written(link, fms)
     deliver(link, fms, b"fresh")
     until(lambda: link.outcomes == {"expired": "stalled", "fresh": "delivered"})
     assert fms.received == [b"fresh"]
+
+
+def test_on_a_slow_path_an_update_carries_its_own_ping(link, fms, monkeypatch):
+    monkeypatch.setattr(departure, "_SLOW_NS", -1)
+    monkeypatch.setattr(heartbeat.Heartbeat, "probe", lambda _: None)
+    for update in (b"first", b"second"):
+        link.send(update)
+        until(lambda update=update: link.outcomes.get(update.decode()) == "delivered")
+    until(lambda: fms.received == [b"first", b"second"])
+
+
+@pytest.mark.parametrize("scheme", ["ws"])
+@pytest.mark.parametrize(
+    ("is_slow", "loss_s_ago", "is_kept"), [(True, 50, True), (True, 61, False), (False, 0, False)]
+)
+def test_only_a_slow_path_with_a_recent_loss_keeps_a_spare(
+    link, monkeypatch, is_slow, loss_s_ago, is_kept
+):
+    monkeypatch.setattr(departure, "_SLOW_NS", -1 if is_slow else 10**12)
+
+    def send():
+        link.transport._doubted_ns = now_ns() - loss_s_ago * 10**9
+        link.transport.send(Send("fms", b"update", "escort"))
+        return bool(link.transport._dialer.spare)
+
+    assert link.on_loop(send) is is_kept
 
 
 def test_a_frozen_peer_is_noticed_and_gets_no_backlog(link, fms, relay):

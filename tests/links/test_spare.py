@@ -1,40 +1,40 @@
-"""The TCP connection that is begun ahead of a reset."""
+"""The TCP connection that is made ahead of a reset."""
 
 import asyncio
+import socket
 import time
 from types import SimpleNamespace
 
 import pytest
 
-from escort_agent.adapters.links import dialer
+from escort_agent.adapters.links import dialer, spare
+from escort_agent.adapters.links.wire import Contact
 from escort_agent.config.link import LinkConfig
+from support.link_faults import SimulatedLoop
 
 
-def connections_seen(act):
-    """How many connections a server took, and what it read on the second."""
+def connections_seen(act, make=spare.Spare.begin):
+    """What a server read on each connection after the first. None stands for a reset."""
 
     async def run():
-        readers = []
-
-        def take(reader, writer):
-            readers.append((reader, writer))
-
-        async with await asyncio.start_server(take, "127.0.0.1", 0) as server:
+        peers = []
+        async with await asyncio.start_server(lambda *p: peers.append(p), "127.0.0.1", 0) as server:
             config = LinkConfig(url=f"ws://127.0.0.1:{server.sockets[0].getsockname()[1]}/")
             caller = dialer.Dialer(config, time.time, greeter)
-            (await caller.dial()).wire.abort()
-            caller.dial_ahead()
-            caller.dial_ahead()
             async with asyncio.timeout(10):
-                while len(readers) < 2:
+                (await caller.dial()).wire.abort()
+                make(caller.spare)
+                make(caller.spare)
+                while len(peers) < 2:
                     await asyncio.sleep(0.01)
-                wire = await act(caller)
-                heard = await asyncio.gather(readers[1][0].read(5), return_exceptions=True)
-            if wire:
-                wire.abort()
-            for _, writer in readers:
+                session = await act(caller, peers)
+                reads = [reader.read(5) for reader, _ in peers[1:]]
+                heard = await asyncio.gather(*reads, return_exceptions=True)
+            if session:
+                session.wire.abort()
+            for _, writer in peers:
                 writer.transport.abort()
-            return len(readers), heard[0]
+            return [None if isinstance(each, ConnectionResetError) else each for each in heard]
 
     return asyncio.run(run())
 
@@ -42,22 +42,87 @@ def connections_seen(act):
 def greeter(wire, _credentials):
     async def handshake():
         wire.write(b"hello")
+        await asyncio.sleep(0.05)
 
     return SimpleNamespace(wire=wire, handshake=handshake, should_redial=lambda _: False)
 
 
 @pytest.mark.realtime
 def test_the_next_dial_uses_it():
-    async def redial(caller):
-        session = await caller.dial()
-        return session.wire
-
-    assert connections_seen(redial) == (2, b"hello")
+    assert connections_seen(lambda caller, _: caller.dial()) == [b"hello"]
 
 
 @pytest.mark.realtime
 def test_one_that_is_not_needed_is_closed_with_nothing_said(monkeypatch):
-    monkeypatch.setattr(dialer, "_SPARE_S", 0.2)
-    count, heard = connections_seen(lambda _: asyncio.sleep(0))
-    assert count == 2
-    assert isinstance(heard, ConnectionResetError)
+    monkeypatch.setattr(spare, "SOON_S", 0.2)
+    assert connections_seen(lambda *_: asyncio.sleep(0)) == [None]
+
+
+@pytest.mark.realtime
+def test_one_that_the_server_has_closed_is_not_used():
+    async def close_and_dial(caller, peers):
+        peers[1][1].close()
+        await peers[1][1].wait_closed()
+        return await caller.dial()
+
+    assert connections_seen(close_and_dial, spare.Spare.keep) == [b"", b"hello"]
+
+
+@pytest.mark.realtime
+@pytest.mark.parametrize("is_network_up", [True, False])
+def test_a_kept_one_gives_way_to_the_next_only_if_nothing_gets_through(monkeypatch, is_network_up):
+    monkeypatch.setattr(dialer, "_JITTER_S", 0.01)
+    if not is_network_up:
+        monkeypatch.setattr(dialer, "first_contact", lambda _: Contact(False, 0))
+
+    async def dial(caller, peers):
+        session = await caller.dial()
+        caller.spare.drop()
+        used = session.wire._socket.getsockname()
+        ports = [writer.get_extra_info("peername") for _, writer in peers[1:]]
+        assert ports.index(used) == (0 if is_network_up else 1)
+        return session
+
+    assert connections_seen(dial, spare.Spare.keep)[1:] == [None if is_network_up else b"hello"]
+
+
+def lives(calls, until_s=30):
+    """When each connection was opened and closed, with `calls` made at their times."""
+    seen = []
+
+    async def run():
+        loop = asyncio.get_running_loop()
+
+        async def connect():
+            seen.append(life := [loop.time()])
+            return SimpleNamespace(close=lambda: life.append(loop.time()))
+
+        held = spare.Spare(connect)
+        for at, call in calls.items():
+            loop.call_at(at, getattr(held, call))
+        await asyncio.sleep(until_s)
+
+    with asyncio.Runner(loop_factory=SimulatedLoop) as runner:
+        runner.run(run())
+    return [tuple(round(at, 3) for at in life) for life in seen]
+
+
+def test_a_kept_one_is_renewed_before_a_server_tires_of_it_and_ends_when_no_longer_asked_for():
+    assert lives({1.1 * n: "keep" for n in range(9)}) == [(0, 6.6), (6.6, 14.6)]
+
+
+def test_one_that_was_begun_is_kept_and_one_that_is_kept_is_not_begun_again():
+    assert lives({0: "begin", 1: "keep", 3: "begin"}) == [(0, 9)]
+    assert lives({0: "begin", 3: "begin"}) == [(0, 2), (3, 5)]
+
+
+def test_one_that_failed_is_not_offered():
+    async def refuse() -> socket.socket:
+        raise ConnectionRefusedError
+
+    async def run():
+        (held := spare.Spare(refuse)).keep()
+        await asyncio.sleep(0)
+        return held.take(), bool(held)
+
+    assert asyncio.run(run()) == (None, False)

@@ -1,8 +1,8 @@
 """WebSocket and MQTT links, with or without TLS, behind one Transport.
 
 link.py decides what is written and when, heartbeat.py whether the peer is reading it, departure.py
-whether the kernel may go on sending it, dialer.py how to reach the peer, and websocket.py and
-mqtt.py how a message is framed on a wire.py socket.
+whether the kernel may go on sending it, dialer.py and spare.py how to reach the peer, and
+websocket.py and mqtt.py how a message is framed on a wire.py socket.
 """
 
 from functools import partial

@@ -12,7 +12,7 @@ from escort_agent.adapters.links.tls import TlsContext, UnixClock
 from escort_agent.config.link import LinkConfig
 from escort_agent.model.errors import UserError
 
-MAX_FILE_BYTES = 1 << 20
+MAX_FILE_BYTES = 1 << 20  # Several times Debian's bundle of all public authorities.
 MAX_SECRET_BYTES = 8000  # Common HTTP servers refuse a header line over 8 KiB.
 # Where LoadCredential= looks, so that `doctor` finds the same files outside the service.
 _CREDENTIAL_STORE = "/etc/credstore"

@@ -8,22 +8,23 @@ import asyncio
 import socket
 from collections.abc import Callable
 from itertools import count
-from typing import Generic, NamedTuple, TypeVar
+from typing import Generic, TypeVar
 
 from escort_agent.adapters.links import problems
 from escort_agent.adapters.links.credentials import Credentials
 from escort_agent.adapters.links.lookup import LookUp
+from escort_agent.adapters.links.spare import Spare, abandon
 from escort_agent.adapters.links.tls import UnixClock
-from escort_agent.adapters.links.wire import LinkError, Session, Wire, connect
+from escort_agent.adapters.links.wire import LinkError, Session, Wire, connect, first_contact
 from escort_agent.config.link import LinkConfig
 
 NEXT_SYN_S = 0.25  # As RFC 8305 paces connections. The kernel alone would wait 1, 2, then 4 s.
-TCP_S = 5.0
+TCP_S = 5.0  # Then the installer is told. It also bounds the sockets that race, to 20.
 NEXT_ATTEMPT_S = 1.5  # So that a server's return from a hang is seen within 2 s.
 HANDSHAKE_S = 10.0  # TLS 1.2, CONNECT and SUBSCRIBE take four round trips, and a login takes time.
 _WAIT_FOR_TIME_S = 2.0  # At the start, rather than report that NTP has yet to answer.
-_POLL_S = 0.05
-_SPARE_S = 2.0  # The reset that it is made for comes within a round trip or two, if at all.
+_POLL_S = 0.05  # The most that this wait can add to the start.
+_JITTER_S = 0.1  # Over a delayed acknowledgement's 40 ms. More would delay the next attempt.
 
 
 S = TypeVar("S", bound=Session)
@@ -36,11 +37,8 @@ class _Attempt(Generic[S]):
     stage = problems.Stage.TCP
     is_heard = False
     """The peer has answered the handshake, or the attempt is over."""
-
-
-class _Spare(NamedTuple):
-    connecting: asyncio.Task[socket.socket]
-    timer: asyncio.TimerHandle
+    is_lost = False
+    """It was made on a spare connection, and the network is still down."""
 
 
 class Dialer(Generic[S]):
@@ -55,28 +53,11 @@ class Dialer(Generic[S]):
         self._look_up = LookUp(config, clock)
         self._turns = count()
         self._news = asyncio.Event()
-        self._spare: _Spare | None = None
-
-    def dial_ahead(self) -> None:
-        """Begin the next TCP connection while the last one stands. Nothing is said on it yet."""
-        if not self._spare:
-            timer = asyncio.get_running_loop().call_later(_SPARE_S, self.drop_spare)
-            self._spare = _Spare(asyncio.create_task(self._connect()), timer)
-
-    def drop_spare(self) -> None:
-        if connecting := self._take_spare():
-            connecting.add_done_callback(_close)
-            connecting.cancel()
-
-    def _take_spare(self) -> asyncio.Task[socket.socket] | None:
-        spare, self._spare = self._spare, None
-        if spare:
-            spare.timer.cancel()
-        return spare.connecting if spare else None
+        self.spare = Spare(self._connect)
 
     async def dial(self) -> S:
         while True:
-            await self._look_up.refresh()
+            await self._look_up.refresh(in_haste=bool(self.spare))
             await self._wait_for_time()
             attempt = await self._choose()
             error = attempt.task.exception()
@@ -105,6 +86,8 @@ class Dialer(Generic[S]):
         finished = None
         try:
             while not any(attempt.is_heard for attempt in attempts):
+                if attempts and attempts[-1].is_lost:
+                    _discard(attempts.pop().task)  # Or TCP might resend it after the next one.
                 # One that is still in TCP repeats its own SYN.
                 if not attempts or attempts[-1].stage is not problems.Stage.TCP:
                     attempts.append(attempt := _Attempt[S]())
@@ -138,7 +121,7 @@ class Dialer(Generic[S]):
 
         credentials = self._look_up.credentials
         try:
-            sock = await (self._take_spare() or self._connect())
+            sock = await self._open(attempt)
             async with asyncio.timeout(HANDSHAKE_S):
                 attempt.stage = problems.Stage.TLS
                 wire = await Wire.over(sock, credentials.tls, self.endpoint.host)
@@ -154,6 +137,21 @@ class Dialer(Generic[S]):
             raise
         hear()
         return attempt.session
+
+    async def _open(self, attempt: _Attempt[S]) -> socket.socket:
+        spare = self.spare.take()
+        sock = await (spare.connecting if spare else self._connect())
+
+        def check() -> None:
+            if not attempt.is_heard and sock.fileno() >= 0 and not first_contact(sock).is_made:
+                attempt.is_lost = True
+                self._news.set()
+
+        if spare and spare.has_stood:
+            self.spare.begin()  # So that trying it costs no time if the outage goes on.
+            wait_s = first_contact(sock).round_trip_s + _JITTER_S
+            asyncio.get_running_loop().call_later(wait_s, check)
+        return sock
 
     async def _connect(self) -> socket.socket:
         """Takes the addresses in turn, in case one swallows packets. Fails once each has failed."""
@@ -173,13 +171,7 @@ class Dialer(Generic[S]):
                             return task.result()
         finally:
             for task in racing:
-                task.add_done_callback(_close)
-                task.cancel()
-
-
-def _close(connecting: asyncio.Task[socket.socket]) -> None:
-    if not connecting.cancelled() and not connecting.exception():
-        connecting.result().close()
+                abandon(task)
 
 
 def _discard(attempt: asyncio.Task[S]) -> None:

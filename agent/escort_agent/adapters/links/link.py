@@ -10,7 +10,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from escort_agent.adapters.base import Emit, keep_open, now_ns
-from escort_agent.adapters.links.departure import Departure
+from escort_agent.adapters.links.departure import Departure, is_best_alone, is_slow
 from escort_agent.adapters.links.dialer import Dialer
 from escort_agent.adapters.links.heartbeat import Heartbeat
 from escort_agent.adapters.links.wire import MessageSession, Pong, Signal
@@ -24,13 +24,16 @@ from escort_agent.model.events import (
     Received,
     Send,
 )
-from escort_agent.model.moments import Monotonic
+from escort_agent.model.moments import LONG_AGO, Monotonic
 from escort_agent.model.units import MILLISECOND, SECOND
 
 LONGEST_WAIT_NS = 900 * MILLISECOND  # The next sample is due by then.
 # A waiting sample with less left is not worth the risk of a reset: the next one is almost due.
 _LEAST_LIFE_NS = 100 * MILLISECOND
-GOODBYE_S = 0.25
+GOODBYE_S = 0.25  # Time for a nearby server to close first. Each stop may be this much slower.
+# A slow path keeps a spare connection for this long after a loss. Longer would be ready for rarer
+# losses, and show the server more connections with no request.
+_WARY_NS = 60 * SECOND
 # A flood of input can excuse pongs for ever. The core has given up on older updates than these.
 _MAX_UNCONFIRMED = 256
 
@@ -59,6 +62,7 @@ class MessageLink:
         self._emit = emit
         self._connection: _Connection | None = None
         self._waiting: dict[str, _Sample] = {}
+        self._doubted_ns = LONG_AGO
 
     async def run(self) -> None:
         def emit(event: Event) -> None:
@@ -69,7 +73,7 @@ class MessageLink:
         try:
             await keep_open(self._link, emit, self._converse, errors, self._dialer.explain)
         finally:
-            self._dialer.drop_spare()
+            self._dialer.spare.drop()
 
     def send(self, message: Send) -> None:
         connection = self._connection
@@ -98,15 +102,24 @@ class MessageLink:
         if not connection or not connection.has_room or connection.heartbeat.is_late:
             return False
         session, heartbeat = connection.session, connection.heartbeat
-        first_byte = session.wire.written_if_room()
-        if first_byte is None or not session.send(message.data, sample.expires_ns):
+        wire, expires_ns, ping = session.wire, sample.expires_ns, heartbeat.pings + 1
+        if not (seen := wire.progress_if_room()):
             return False
-        heartbeat.wrote(len(message.data))
-        connection.unconfirmed.append((heartbeat.pings + 1, message))
-        if session.wire.is_open:
-            prepare = self._dialer.dial_ahead
-            Departure(session.wire, first_byte, sample.expires_ns, heartbeat.probe, prepare)
+        is_alone = is_best_alone(wire, seen, expires_ns - now_ns())
+        with_ping = is_alone or is_slow(seen)
+        if not session.send(message.data, expires_ns, ping if with_ping else 0):
+            return False
+        heartbeat.wrote(len(message.data), with_ping=with_ping)
+        connection.unconfirmed.append((ping, message))
+        if wire.is_open:
+            Departure(wire, seen.written, expires_ns, heartbeat.probe, self._doubt, is_alone)
+        if is_slow(seen) and now_ns() - self._doubted_ns < _WARY_NS:
+            self._dialer.spare.keep()
         return True
+
+    def _doubt(self) -> None:
+        self._doubted_ns = now_ns()
+        self._dialer.spare.begin()
 
     def _send_waiting(self) -> None:
         for stream, sample in list(self._waiting.items()):
@@ -120,8 +133,8 @@ class MessageLink:
         del self._waiting[stream]
         if sample.was_up:
             self._emit_soon(Dropped(now_ns(), self._link, "stale"))
-        is_slow = sample.was_up and self._connection
-        self._report(sample.message, "link_slow" if is_slow else "link_down")
+        was_held = sample.was_up and self._connection
+        self._report(sample.message, "link_slow" if was_held else "link_down")
 
     def _report(self, message: Send, outcome: Outcome) -> None:
         if message.stream and message.timestamp:

@@ -15,7 +15,10 @@ from escort_agent.config.link import LinkConfig
 from escort_agent.model.errors import BadValue
 
 FIRST_LOOK_UP_S = 5.0  # The C library's own wait for one name server.
-REFRESH_S = 0.2  # How long to wait for a name server when its last answer is at hand.
+# How long to wait for a name server when its last answer is at hand. Each reconnection may be this
+# much slower, and a later answer serves the next attempt.
+REFRESH_S = 0.2
+_FILES_S = 0.02  # With a connection at hand, only the credentials are waited for.
 
 
 class LookUp:
@@ -25,13 +28,12 @@ class LookUp:
         self.addresses: list[str] = []
         self._running: asyncio.Future[None] | None = None
 
-    async def refresh(self) -> None:
+    async def refresh(self, *, in_haste: bool = False) -> None:
         """Pick up renewed credentials and a new address. If that fails, the last ones serve."""
         if self._running is None or self._running.done():
             self._running = _in_own_thread(self._look_up)
-        await asyncio.wait(
-            [self._running], timeout=REFRESH_S if self.addresses else FIRST_LOOK_UP_S
-        )
+        wait_s = _FILES_S if in_haste else REFRESH_S
+        await asyncio.wait([self._running], timeout=wait_s if self.addresses else FIRST_LOOK_UP_S)
         if not self.addresses:
             raise LinkError(problems.unresolved(self._config))
 

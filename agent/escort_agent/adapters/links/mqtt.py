@@ -15,7 +15,9 @@ from escort_agent.config.link import LinkConfig
 from escort_agent.model.inbound import MAX_BYTES
 from escort_agent.model.moments import Monotonic
 
-KEEP_ALIVE_S = 3  # A broker sends the will after 1.5 times this long without a packet.
+# A broker sends the will after 1.5 times this long without a packet. With a ping each second, less
+# would mark a vehicle offline before the link itself gives up, and more would tell the FMS later.
+KEEP_ALIVE_S = 3
 ONLINE, OFFLINE = b"online", b"offline"
 
 # First bytes of packets (section 2.2), and the flags of CONNECT (section 3.1.2.3).
@@ -94,8 +96,9 @@ class Mqtt:
         self._broker.is_proven &= not redial
         return redial
 
-    def send(self, data: bytes, expires_ns: Monotonic | None = None) -> bool:
-        return self._write(_PUBLISH, _sized(self._out) + data, expires_ns)
+    def send(self, data: bytes, expires_ns: Monotonic | None = None, ping: int = 0) -> bool:
+        packet = _packet(_PUBLISH, _sized(self._out) + data)
+        return self.wire.write(packet + _packet(_PINGREQ) if ping else packet, expires_ns)
 
     def ping(self, number: int) -> None:
         self._write(_PINGREQ)
@@ -166,12 +169,16 @@ class Mqtt:
     def _mark(self, status: bytes) -> None:
         self._write(_PUBLISH | _RETAIN * self._retains, _sized(self._status) + status)
 
-    def _write(self, first: int, body: bytes = b"", expires_ns: Monotonic | None = None) -> bool:
-        header, size = bytearray([first]), len(body)
-        while size >= 0x80:
-            header.append(size & 0x7F | 0x80)
-            size >>= 7
-        return self.wire.write(bytes([*header, size]) + body, expires_ns)
+    def _write(self, first: int, body: bytes = b"") -> None:
+        self.wire.write(_packet(first, body))
+
+
+def _packet(first: int, body: bytes = b"") -> bytes:
+    header, size = bytearray([first]), len(body)
+    while size >= 0x80:
+        header.append(size & 0x7F | 0x80)
+        size >>= 7
+    return bytes([*header, size]) + body
 
 
 def _sized(data: bytes) -> bytes:

@@ -61,15 +61,16 @@ class WebSocket:
     def should_redial(self, error: BaseException | None) -> bool:
         return False
 
-    def send(self, data: bytes, expires_ns: Monotonic | None = None) -> bool:
+    def send(self, data: bytes, expires_ns: Monotonic | None = None, ping: int = 0) -> bool:
         if self._protocol.state is not State.OPEN:
             return False
         self._protocol.send_text(data)
+        if ping:
+            self._queue_ping(ping)
         return self.wire.write(b"".join(self._protocol.data_to_send()), expires_ns)
 
     def ping(self, number: int) -> None:
-        self._pings = number
-        self._protocol.send_ping(b"%d" % number)
+        self._queue_ping(number)
         self._flush()
 
     def goodbye(self) -> None:
@@ -94,6 +95,10 @@ class WebSocket:
         message = Signal.OVERSIZED if self._message_size > MAX_BYTES else bytes(self._message)
         self._message, self._message_size = bytearray(), 0
         return message
+
+    def _queue_ping(self, number: int) -> None:
+        self._pings = number
+        self._protocol.send_ping(b"%d" % number)
 
     def _pong(self, payload: bytes) -> Pong | Signal:
         """RFC 6455 has a pong repeat its ping. It also allows pongs that answer nothing."""

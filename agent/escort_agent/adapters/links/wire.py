@@ -7,6 +7,7 @@ import ssl
 import struct
 import termios
 from collections.abc import Callable
+from contextlib import suppress
 from enum import Enum
 from typing import NamedTuple, Protocol, Self
 
@@ -14,13 +15,18 @@ from escort_agent.adapters.base import now_ns
 from escort_agent.model.moments import Monotonic
 
 # The kernel would resend a lost update for minutes. With this it gives up the connection instead,
-# even while the agent is stalled and departure.py cannot act.
+# even while the agent is stalled and departure.py cannot act. A second is an update's whole life.
 UNACKNOWLEDGED_MS = 1000
+# The least that TCP's timer adds to the round trip. Linux's own 200 ms is too long to resend an
+# update in time on a path of 0.7 s. It must stay over the 100 ms by which a ping follows an update.
+TIMER_MARGIN_MS = 130
+_TCP_RTO_MIN_US = 45  # From linux/tcp.h. A kernel before 6.15 refuses it, and keeps its own.
+# Room for an update of each of many escorts at once, and little for a backlog to hide in.
 SEND_BUFFER_BYTES = 32 << 10
-_CHUNK_BYTES = 64 << 10
-# Of Linux's struct tcp_info: sacked, lost, retrans, rtt, total_retrans, bytes_acked, notsent_bytes,
-# min_rtt and rcv_ooopack. Before Linux 5.4 it ends short of the last.
-_TCP_INFO = struct.Struct("=28xIII28xI28xI16xQ16xII72xI")
+_CHUNK_BYTES = 64 << 10  # asyncio's own limit for a stream's buffer.
+# Of Linux's struct tcp_info: rto, unacked, sacked, lost, retrans, rtt, total_retrans, bytes_acked,
+# notsent_bytes, min_rtt and rcv_ooopack. Before Linux 5.4 it ends short of the last.
+_TCP_INFO = struct.Struct("=8xI12xIIII28xI28xI16xQ16xII72xI")
 
 
 class LinkError(OSError):
@@ -56,6 +62,12 @@ class Progress(NamedTuple):
     least_round_trip_ns: int
     out_of_order: int = 0
     """How many of the peer's packets have come behind a lost one, and so could not be read."""
+    in_flight: int = 0
+    """Segments that have been sent and are not acknowledged."""
+    timeout_ns: int = 0
+    """How long TCP's timer waits before a resend."""
+    lost: int = 0
+    """Segments that are known to be lost."""
 
     @property
     def has_room(self) -> bool:
@@ -71,12 +83,30 @@ async def connect(address: str, port: int) -> socket.socket:
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SEND_BUFFER_BYTES)
         # Closing, also by kill -9, discards what is unsent instead of flushing it.
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+        with suppress(OSError):
+            sock.setsockopt(socket.IPPROTO_TCP, _TCP_RTO_MIN_US, TIMER_MARGIN_MS * 1000)
         await asyncio.get_running_loop().sock_connect(sock, (address, port))
         sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, UNACKNOWLEDGED_MS)
     except BaseException:
         sock.close()
         raise
     return sock
+
+
+class Contact(NamedTuple):
+    is_made: bool
+    """The peer has acknowledged more than the SYN."""
+    round_trip_s: float
+
+
+def first_contact(sock: socket.socket) -> Contact:
+    *_, round_trip_us, _, acknowledged, _, _, _ = _tcp_info(sock)
+    return Contact(acknowledged > 1, round_trip_us / 1e6)
+
+
+def _tcp_info(sock: socket.socket) -> tuple[int, ...]:
+    info = sock.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, _TCP_INFO.size)
+    return _TCP_INFO.unpack(info.ljust(_TCP_INFO.size, b"\0"))
 
 
 class Wire:
@@ -108,13 +138,14 @@ class Wire:
 
     def progress(self) -> Progress:
         """Only while it is open."""
-        after = self._tcp_info()
+        after = _tcp_info(self._socket)
         while True:  # until no acknowledgement has come between the two readings
             (queued,) = struct.unpack("i", fcntl.ioctl(self._socket, termios.TIOCOUTQ, bytes(4)))
-            before, after = after, self._tcp_info()
+            before, after = after, _tcp_info(self._socket)
             if before == after:
                 break
-        sacked, lost, resent, round_trip_us, resends, acknowledged, unsent, least_us, early = after
+        timeout_us, in_flight, sacked, lost, resent, round_trip_us = after[:6]
+        resends, acknowledged, unsent, least_us, early = after[6:]
         self._seen = Progress(
             written=acknowledged + queued,
             sent=acknowledged + queued - unsent,
@@ -125,21 +156,20 @@ class Wire:
             round_trip_ns=1000 * round_trip_us,
             least_round_trip_ns=1000 * least_us,
             out_of_order=early,
+            in_flight=in_flight,
+            lost=lost,
+            timeout_ns=1000 * timeout_us,
         )
         return self._seen
 
-    def written_if_room(self) -> int | None:
-        """How much has been written, or None if more might have to wait in asyncio's buffer.
+    def progress_if_room(self) -> Progress | None:
+        """An account since the last write, or None if more might have to wait in asyncio's buffer.
 
         Nothing expires there. The kernel's queue only shrinks between writes, so an earlier account
         that shows room spares an update three system calls.
         """
         seen = self._seen if self._seen and self._seen.has_room else self.progress()
-        return seen.written if seen.has_room else None
-
-    def _tcp_info(self) -> tuple[int, ...]:
-        info = self._socket.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, _TCP_INFO.size)
-        return _TCP_INFO.unpack(info.ljust(_TCP_INFO.size, b"\0"))
+        return seen if seen.has_room else None
 
     async def read(self, size: int) -> bytes:
         data = bytearray()
@@ -188,8 +218,8 @@ class MessageSession(Session, Protocol):
     def remark(self) -> str:
         """What an installer should know about this connection, to go after its address."""
 
-    def send(self, data: bytes, expires_ns: Monotonic | None = None) -> bool:
-        """Whether it was written."""
+    def send(self, data: bytes, expires_ns: Monotonic | None = None, ping: int = 0) -> bool:
+        """Whether it was written. A ping with this number, if any, follows in the same write."""
 
     def ping(self, number: int) -> None: ...
 

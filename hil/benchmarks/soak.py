@@ -11,11 +11,12 @@ import signal
 import sys
 import tempfile
 import time
+from array import array
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from unittest.mock import patch
 
 from benchmarks import fast_time
@@ -49,6 +50,8 @@ class _InThisProcess(AgentProcess):
         if not self._task:
             self._task = asyncio.create_task(serve(load_config(self.config_path)))
             await asyncio.sleep(1)
+        if self._task.done():
+            self._task.result()  # Raises what ended it, rather than measure the peers alone.
 
     async def stop(self, how: signal.Signals = signal.SIGTERM) -> None:
         if self._task:
@@ -71,7 +74,9 @@ def _outages(hours: int) -> list[dict[str, object]]:
 
 
 async def _live(hours: int, within_s: float) -> list[Minute]:
-    minutes: list[Minute] = []
+    # Filled now, so that the readings are not themselves what grows.
+    columns: list[array[Any]] = [array(kind, [0]) * (60 * hours) for kind in "dqqq"]
+    done = 0
     real_end_s = time.perf_counter() + within_s
     async with all_parts(
         3600 * hours,
@@ -82,17 +87,18 @@ async def _live(hours: int, within_s: float) -> list[Minute]:
         agent={"recorder": {"max_mib": _BLACK_BOX_MIB}},
     ) as rig:
         trace = rig.stations[0].world.trace
-        while len(minutes) < 60 * hours and time.perf_counter() < real_end_s:
-            await rig.run_until(60 * len(minutes) + 60)
+        while done < 60 * hours and time.perf_counter() < real_end_s:
+            await rig.run_until(60 * done + 60)
             open_files = len(list(Path("/proc/self/fd").iterdir()))
             # Not the pages of files, which the kernel may take back and so hide a leak.
             mib = memory_mib(os.getpid(), "RssAnon")
-            minutes.append(
-                Minute(mib, open_files, count_updates(trace.fms), sys.getallocatedblocks())
-            )
+            minute = Minute(mib, open_files, count_updates(trace.fms), sys.getallocatedblocks())
+            for column, value in zip(columns, minute, strict=True):
+                column[done] = value
+            done += 1
             for kept in (trace.fms, trace.from_fms, trace.mpai):
                 kept.clear()
-    return minutes
+    return list(map(Minute, *columns))[:done]
 
 
 def _run(hours: int, within_s: float) -> list[Minute]:
@@ -113,7 +119,8 @@ def judge(minutes: list[Minute], hours: int) -> Row:
     base_mib = max(minute.mib for minute in minutes[:60])
     growth_mib = max(minute.mib for minute in minutes[60:]) - base_mib
     blocks = max(m.blocks for m in minutes[60:]) - max(m.blocks for m in minutes[:60])
-    opened = minutes[-1].open_files - minutes[0].open_files
+    # The fewest in an hour, because one reading may catch a file that is just being written.
+    opened = min(m.open_files for m in minutes[-60:]) - min(m.open_files for m in minutes[:60])
     result = (
         f"{base_mib - minutes[0].mib:+.1f} MiB in the first hour, then {growth_mib:+.1f} MiB to "
         f"hour {done_h:.0f}, with {blocks:+,} Python blocks; {opened:+} open files; "
@@ -121,7 +128,7 @@ def judge(minutes: list[Minute], hours: int) -> Row:
     )
     if done_h < hours:
         name = f"Memory of the whole process over {done_h:.0f} hours (`soak` runs all {hours})"
-    return Row(name, result, target, growth_mib < FLAT_MIB * done_h / hours)
+    return Row(name, result, target, growth_mib < FLAT_MIB * done_h / hours and opened <= 0)
 
 
 async def measure(hours: int = 24, within_s: float = math.inf) -> list[Row]:

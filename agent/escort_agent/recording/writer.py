@@ -67,7 +67,7 @@ class _PackedIndex:
 
     def append(self, entry: ChunkIndex) -> None:
         entry.write(record := RecordBuilder())
-        self._packed += record.end()
+        self._packed += record.end()  # type: ignore[no-untyped-call]
 
     def __iter__(self) -> Iterator[Self]:
         yield self

@@ -18,7 +18,7 @@ from escort_hil.models.drive import Drive
 from escort_hil.scenario import Scenario
 
 PICTURE = Path(__file__).parents[2] / "docs" / "cab-display.png"
-AT_S = 15
+AT_S = 15  # By then the escort is green, and its zone trails through a bend.
 _QUIET = ["--disable-gpu", "--disable-background-networking"]
 _KIOSK = ["--autoplay-policy=no-user-gesture-required"]
 

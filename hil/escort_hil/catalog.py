@@ -22,6 +22,7 @@ from escort_hil.simulated import Simulation
 from escort_hil.vocabulary import check_expectations, suggestion
 from escort_hil.world import overridden
 
+# Far more than anyone writes, so a log that is given by mistake is refused at once.
 MAX_BYTES = 256 << 10
 
 _IN_WHEEL = Path(__file__).with_name("scenarios")

@@ -20,7 +20,7 @@ from escort_hil.world import Arrival, World
 SCENARIO = "haul-road"
 # A demonstration shares its computer with a browser, and often with the install before it.
 SLACK_S = 1.5
-_REFRESH_S = 0.1
+_REFRESH_S = 0.1  # Lines then seem to appear as the updates arrive.
 _HEADING = f"""\
 {"EscortPositionUpdateV1 at the FMS":62} | CAM at the radio
 {"UTC":12} {"latitude":>12} {"longitude":>12} {"elev m":>6} {"hdg":>5} {"m/s":>5} {"+-m":>4} \

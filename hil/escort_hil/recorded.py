@@ -20,8 +20,8 @@ from escort_hil.models.drive import TRACK_POINTS
 from escort_hil.models.receiver import Epoch
 from escort_hil.models.wheels import Burst, Frame
 
-_MAX_LINE = 65_536
-_MOVED_M = 1.0
+_MAX_LINE = 65_536  # Bounds the memory on a file with no line ends.
+_MOVED_M = 1.0  # Over a shorter move, the receiver's noise would decide the direction.
 _SENTENCE = re.compile(r"\$([A-Z][ -#%-)+-~]{1,250})\*([0-9A-Fa-f]{2})")
 _TIME = re.compile(r"([01]\d|2[0-3])([0-5]\d)([0-5]\d(?:\.\d+)?)")
 

@@ -25,10 +25,11 @@ from escort_hil.world import Arrival, World
 
 T = TypeVar("T")
 
-_NETWORK_S = 0.001
-_HALF_OPEN_NOTICED_S = 4.0
+_NETWORK_S = 0.001  # About as on loopback. It is not 0, so that an answer comes after its request.
+_HALF_OPEN_NOTICED_S = 4.0  # The real link takes up to a second to ping, and 2 s more to give up.
 _PING_S, _LOSS_NOTICED_S = 0.1, 2.1  # As the real link times them: see docs/links.md.
 _DISPATCHER = "127.0.0.1:4499"
+# Not 0, because a real monotonic clock is not when the agent starts.
 _UPTIME_AT_BOOT_NS = 100 * SECOND
 _STOOD_IN_SECTIONS = ("fms", "ntrip", "http", "state", "recorder", "display")
 _STOOD_IN_KEYS = {

@@ -26,6 +26,7 @@ from escort_hil.scenario import Scenario, Tables
 FIRST_EQUIPMENT_ID = uuid.UUID("f0c3d5ab-2d6e-4a12-b9d9-9eaf1efc0abc")
 _FIRST_STATION_ID = 23983958
 STATION_FILE = "station-id"
+# Catches a state that lasts a fraction of a second, at little cost to the agent.
 _STATUS_PERIOD_S = 0.25
 _MOST_STATUSES = 10_000  # They are kept in memory.
 _ESCORT_STEPS = steps.DriverStart | steps.DriverStop | steps.FmsActivate | steps.FmsDeactivate

@@ -18,8 +18,8 @@ from escort_agent.model.errors import UserError
 from escort_agent.model.escort_status import EscortStatus
 from escort_agent.model.status import Alarm, Status
 
-POLL_S = 0.2
-WAIT_S = 60
+POLL_S = 0.2  # Short beside a truck's answer, and no load on the service.
+WAIT_S = 60  # Several repeats of the request, yet not so long that a driver gives up.
 
 
 def _parameter(name: str, key: str) -> Callable[[Command], Command]:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-_FROM_BYTES = 4 << 20
+_FROM_BYTES = 4 << 20  # A smaller file is read too quickly for a bar to help.
 
 
 @contextmanager

@@ -13,7 +13,7 @@ from escort_agent.escort.capture import find_messages
 from escort_agent.escort.conformance import Judge
 from escort_agent.model.errors import UserError
 
-MAX_SHOWN = 100
+MAX_SHOWN = 100  # Of each kind. Enough to show a pattern, without burying the other kinds.
 
 
 @click.command()

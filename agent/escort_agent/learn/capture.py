@@ -10,9 +10,9 @@ from escort_agent.adapters.can_log_times import is_jump
 from escort_agent.model.events import CanFrame
 from escort_agent.model.units import SECOND
 
-LONGEST_S = 1800
-MAX_STREAMS = 2048
-MAX_BYTES = 96 << 20
+LONGEST_S = 1800  # Far more than the drive needs. The search takes longer with every minute.
+MAX_STREAMS = 2048  # Every 11-bit identifier. Noise on a bus could otherwise add them without end.
+MAX_BYTES = 96 << 20  # Holds LONGEST_S of about 140 busy identifiers, and fits a small computer.
 # Twenty frames a second on average. An even spacing could always meet a counter at one value, or
 # a multiplexed message at one page, and make it look constant.
 _SPACINGS_S = (0.01, 0.07)

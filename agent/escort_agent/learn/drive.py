@@ -19,10 +19,11 @@ from escort_agent.model.moments import LONG_AGO
 from escort_agent.recording import motion
 from escort_agent.recording.nmea_log import NmeaLog
 
+# The CAN log may begin late in the receiver's. Longer costs memory and time.
 LONGEST_TRACK_S = 2 * 3600
 # Only intervals matter, so a log without dates can be given any day.
 ANY_DAY: Day = 20_000
-_MOST_PIECES = 3
+_MOST_PIECES = 3  # Each one may cost a whole search.
 
 
 class Drive(NamedTuple):

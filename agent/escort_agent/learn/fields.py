@@ -10,9 +10,9 @@ from escort_agent.vehicle.alignment import Trace
 
 # Slower than this, a signal would be stale between frames even at the most of can.stale_seconds.
 SLOWEST_PERIOD_S = 1.1
-_LONGEST_BITS = 24
-_ROUGH_BITS = 16
-_LEAST_FRAMES = 20
+_LONGEST_BITS = 24  # Three bytes. Any lower bits of a speed or a yaw rate would be noise.
+_ROUGH_BITS = 16  # The usual length of a signal. Lower bits hardly change its shape.
+_LEAST_FRAMES = 20  # With fewer, a random byte may look smooth by chance.
 # One true bit can add roughness, where a steady value flickers across its edge.
 _LOOK_AHEAD_BITS = 4
 

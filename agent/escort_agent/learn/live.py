@@ -25,8 +25,8 @@ from escort_agent.model.units import SECOND
 from escort_agent.recording import motion
 from escort_agent.timescale.logged import LogTimeline
 
-_REPORT_EVERY_S = 10.0
-_MAX_EPOCHS = 100_000
+_REPORT_EVERY_S = 10.0  # Each report works through the whole track, and the driver is driving.
+_MAX_EPOCHS = 100_000  # Bounds the memory. The longest drive has 36,000 at 20 Hz.
 
 
 class Listener:

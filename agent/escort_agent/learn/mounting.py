@@ -13,7 +13,8 @@ from escort_agent.recording.motion import Point
 # the vehicle does not matter: 2 m ahead of the axle then gives 0.5 degrees at most.
 _LEAST_MPS = 4.0
 _STRAIGHT_DPS = 1.0
-_LEAST_SECONDS = 10
+_LEAST_SECONDS = 10  # Half of what the driver is asked for, since not every second qualifies.
+# A higher limit would accept noisier antennas, and give a less certain angle.
 _MOST_SPREAD_DEG = 2.0
 
 

@@ -11,17 +11,17 @@ from escort_agent.learn.fit import CannotTell, Fit, Progress, spread
 from escort_agent.learn.speed_choice import NEEDED_MPS, STILL_MPS, Trial, choose, judge, usual_step
 from escort_agent.vehicle.alignment import SpeedMatcher, Trace, Window, refine_shift, speed_varies
 
-LEAST_SECONDS = 25
-FASTEST_MPS = 60.0
+LEAST_SECONDS = 25  # A shorter drive would be accepted sooner, and match more fields by chance.
+FASTEST_MPS = 60.0  # The top of the learned DBC's range: 216 km/h, which no escort reaches.
 WHAT_TO_DRIVE = (
     "Drive for two minutes under open sky: stand still for five seconds, speed up through the "
     "gears to 40 km/h or more, slow down, and stop again"
 )
 
-_MOVING_MPS = 1.0
-_LEAST_MOVING_SECONDS = 20
-_LEAST_CORRELATION = 0.85
-_FINALISTS = 40
+_MOVING_MPS = 1.0  # Below this, wheel sensors may read zero, and GNSS speed is mostly noise.
+_LEAST_MOVING_SECONDS = 20  # Longer than it takes to pull away. See what_is_missing.
+_LEAST_CORRELATION = 0.85  # Only a first sieve, so it is loose. Lower lets in more fields to fit.
+_FINALISTS = 40  # Room for each wheel and shaft in both byte orders. Each costs a full fit.
 # Finer than any vehicle's, the finest of which are 1/256 km/h and 1 mm/s.
 _FINEST_STEP_MPS = 0.0008
 # A step below this is lost in the noise of any wheel speed.

@@ -9,8 +9,8 @@ from escort_agent.learn.fit import CannotTell, Fit, spread
 from escort_agent.model.units import KMH_MPS
 from escort_agent.vehicle.meanings import SPEED_UNITS_MPS
 
-STILL_MPS = 0.25
-NEEDED_MPS = 40.0
+STILL_MPS = 0.25  # Above the noise in a standing receiver's speed, and below a walking pace.
+NEEDED_MPS = 40.0  # A speed signal should reach 144 km/h, which is more than an escort drives.
 
 # Half the track of a light vehicle is 0.75 m.
 _ONE_SIDE_M = 0.4
@@ -23,11 +23,11 @@ _USUAL_STEPS = {
 _COMMONEST_STEP = "0.01 km/h"
 # An engine turns at 15 rpm or more for each km/h, and is sent in steps of 1 rpm or less.
 _COARSEST_SHAFT_STEP_MPS = KMH_MPS / 14
-_FIRST_GEAR_MPS = 30 * KMH_MPS
+_FIRST_GEAR_MPS = 30 * KMH_MPS  # A light vehicle can stay in first gear up to about this speed.
 # No vehicle gains this much from one frame to the next and loses it again.
 _SPIKE_MPS = 3.0
-_MOST_SPIKES = 2
-_CCVS1_PGN = 0xFEF1
+_MOST_SPIKES = 2  # Allows for a damaged frame or two. A multiplexed message has many.
+_CCVS1_PGN = 0xFEF1  # J1939's message for the wheel speed.
 # Few drivers hold one gear while the speed changes by more than this factor.
 _ONE_GEAR_RANGE = 1.7
 _ENGINE = "without a stop it could be the engine's speed in one gear"

@@ -10,14 +10,14 @@ from escort_agent.learn.fields import Field, Rough
 from escort_agent.learn.fit import CannotTell, Fit, Progress, spread
 from escort_agent.vehicle.alignment import Trace, Window, refine_shift
 
-FASTEST_DPS = 120.0
+FASTEST_DPS = 120.0  # The top of the learned DBC's range. Only a spinning vehicle turns faster.
 WHAT_TO_DRIVE = "Take two left and two right turns, one of each at 10 km/h and one at 25 km/h"
 
-_TURNING_DPS = 3.0
-_LEAST_TURNED_DEG = 60.0
-_NEEDED_DPS = 60.0
-_LEAST_CORRELATION = 0.7
-_FINALISTS = 24
+_TURNING_DPS = 3.0  # Slower turns are hard to tell from the noise in the receiver's course.
+_LEAST_TURNED_DEG = 60.0  # Most of one corner. Less gives too few samples to fit a scale to.
+_NEEDED_DPS = 60.0  # A yaw rate signal should reach this, as in a full-lock turn at 20 km/h.
+_LEAST_CORRELATION = 0.7  # Looser than for the speed, because a yaw rate from GNSS is noisier.
+_FINALISTS = 24  # Room for the steering and the accelerations too. Each costs a full fit.
 # Against the size of the turns. An RTK receiver left 0.02, and positions alone in a street canyon
 # left 0.4, which shows that a field follows the turns but not what it is.
 _MOST_ERROR = 0.25

@@ -33,9 +33,10 @@ _WITH_TRAJECTORY = ("Execute", "Change")
 
 # A second, less a little for receivers whose epochs are not exactly regular.
 _REPORT_NS = 980 * MILLISECOND
+# About a lane's width, since a driver does not pass exactly over the last waypoint.
 _ARRIVED_M = 10
-_REMEMBERED_COMMANDS = 64
-_MAX_ID = 256
+_REMEMBERED_COMMANDS = 64  # A duplicate follows its original closely. More would only cost memory.
+_MAX_ID = 256  # The id is remembered and sent back, so it is bounded. A UUID has 36 characters.
 _OVERTAKEN = "it repeats a command that was obeyed and is no longer in force; send it with a new id"
 
 

@@ -8,8 +8,8 @@ from msgspec import Struct, field
 
 from escort_agent.mpai.frame import SiteFrame, Vector
 
-MAX_WAYPOINTS = 1000
-MAX_RANGE_M = 100_000
+MAX_WAYPOINTS = 1000  # 10 km at one every 10 m. More would slow the display and the mesh.
+MAX_RANGE_M = 100_000  # Larger than a mine, so a point beyond it means a wrong origin or unit.
 
 
 class Refused(Exception):

@@ -13,10 +13,10 @@ from escort_agent.vehicle.signals import CanSignals
 LONGEST_S = 12 * 3600
 """How much of each log is compared."""
 
-_LEAST_OVERLAP_S = 10
+_LEAST_OVERLAP_S = 10  # A shorter overlap would suit shorter logs, and match by chance more often.
 _SPACING_S = 0.09  # Thins the frames to about 10 a second.
-_MOST_SENDERS = 8
-_MOST_WINDOWS = 2000
+_MOST_SENDERS = 8  # Bounds the memory. Only a few control units send the speed.
+_MOST_WINDOWS = 2000  # The shift is refined on a sample of this size, to keep a long log quick.
 # The same drive gave 0.99 on positions alone in a street canyon.
 _LEAST_CORRELATION = 0.95
 # Worn tyres or a wrong tyre size, but not a stretch of the drive at another speed.

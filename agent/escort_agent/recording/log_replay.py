@@ -28,6 +28,7 @@ PLACEHOLDER_ESCORT_ID = "00000000-0000-0000-0000-000000000001"
 
 # Nothing in the core waits longer than coasting does, so the rest of a gap is passed in one step.
 _LONGEST_WAIT_NS = 65 * SECOND
+# Frames from just before the first epoch, so that it has a wheel speed.
 _WHEEL_HISTORY_NS = 3 * SECOND
 
 

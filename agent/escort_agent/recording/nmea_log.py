@@ -14,7 +14,7 @@ from escort_agent.model.errors import UserError
 from escort_agent.model.leaps import Day
 from escort_agent.timescale.logged import LogTimeline, Placed
 
-_CHUNK_BYTES = 1 << 16
+_CHUNK_BYTES = 1 << 16  # Large enough to make each read cheap, and to recognise a protocol from.
 _DATED = re.compile(rb"RMC(?:,[^,$]*){8},\d{5,6},|ZDA,[^,$]*,\d|\xb5\x62\x01\x07")
 
 

@@ -25,7 +25,7 @@ HAULAGE_PATH = "ahs"
 
 _QUIET = logging.Logger(__name__, logging.CRITICAL)
 _BACKLOG = 4096  # A whole fleet may connect at once.
-_SUBSCRIBE_WITHIN_S = 20
+_SUBSCRIBE_WITHIN_S = 20  # It takes milliseconds. This only ends a hang, also on a busy computer.
 
 
 @asynccontextmanager

@@ -30,7 +30,8 @@ _LAYOUT = (
     ("speed_confidence", 7, 1),
     ("direction", 2, 0),
 )
-_SHORTEST_BYTES = 41
+_SHORTEST_BYTES = 41  # Of a vehicle's CAM with no optional field.
+# ETSI's codes for "unavailable" and "out of range".
 _NO_HEADING, _NO_SPEED, _AXIS_OUT_OF_RANGE = 3601, 16_383, 4094
 
 

@@ -20,8 +20,9 @@ from escort_hil.world import World
 
 CONTAINED = "green means contained"
 _NEWS_S = 0.1  # For word that a truck has released the zone to reach the cab.
-_SAMPLE_S = 0.25
-_SAME_SPELL_S = 1.1
+_SAMPLE_S = 0.25  # A few metres of road, so that straight pieces follow a bend closely.
+_SAME_SPELL_S = 1.1  # Readings that are no further apart than two updates count as one spell.
+# The zone reaches ahead of the vehicle, so the road must go on after the run.
 _ROAD_BEYOND_S = 20.0
 
 

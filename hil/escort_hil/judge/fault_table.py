@@ -5,7 +5,7 @@ from escort_hil.world import World
 
 _NO_POSITION = (*UNUSABLE_FIXES, "receiver_silent", "unplugged")
 _NO_VALID_REPLY = ("ntp_silent", "ntp_stratum", "ntp_unsynchronised", "ntp_kiss")
-_BEYOND_LATENCY_S = 1.0
+_BEYOND_LATENCY_S = 1.0  # A smaller error in the receiver's time may pass for its latency.
 _NTP_DISTRUSTED_S = 6.0  # On each side of a leap second.
 
 

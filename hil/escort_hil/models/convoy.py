@@ -16,7 +16,7 @@ Ground: TypeAlias = Literal["road", "open_area"]
 
 _SPACING_M = 1.0  # At a 5 m turning radius, such a chord is 3 cm from the arc.
 _STRAIGHT_ON_M = 5000.0  # Longer than the longest zone that can be configured.
-_SHARE_OF_LENGTH = 0.95
+_SHARE_OF_LENGTH = 0.95  # Nearly fills the zone, so that a small error in the position is a breach.
 _SHARE_OF_WIDTH = 1 / 3  # 2.7 m in the bench's zone: a bus, with its mirrors.
 
 

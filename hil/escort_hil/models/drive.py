@@ -16,7 +16,7 @@ from escort_hil.models.faults import MAX_SECONDS
 ACCELERATION_MPS2 = 1.5  # An unhurried light vehicle on gravel.
 SHARPEST_BEND_DPS = 15.0  # Of a random drive.
 TRACK_POINTS = 200  # Enough for a plot.
-_TIGHTEST_RADIUS_M = 5.0
+_TIGHTEST_RADIUS_M = 5.0  # About a light vehicle's, at full lock.
 # How often each is drawn. The slow ones are far commoner than in a mine, because they are hard.
 _MANOEUVRES = {
     "cruise": 2,

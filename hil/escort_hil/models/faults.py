@@ -8,7 +8,7 @@ from msgspec import Meta
 
 from escort_agent.config.keys import Section
 
-MAX_SECONDS = 7 * 86_400
+MAX_SECONDS = 7 * 86_400  # A week. It only keeps a mistyped number from running for ever.
 Seconds = Annotated[float, Meta(ge=0, le=MAX_SECONDS)]
 
 

@@ -14,6 +14,7 @@ Outbox: TypeAlias = list[tuple[float, bytes]]
 """Messages to the vehicle, each with the time at which to send it."""
 
 ESCORT_ID = "11111111-2222-3333-4444-555555555555"
+# Both limits are above the usual 8 m/s of a scenario, so that it raises no alarm.
 TERMS = {"Length": 60.0, "Width": 8.0, "OnRoadSpeedLimit": 16.0, "OpenAreaSpeedLimit": 11.0}
 
 

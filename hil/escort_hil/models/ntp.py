@@ -10,7 +10,7 @@ from escort_hil.models.faults import Seconds, Timeline
 from escort_hil.models.utc import Calendar
 
 _HEADER = struct.Struct(">BBbbII4sQ8sQQ")
-_UNIX_EPOCH_S = 2_208_988_800
+_UNIX_EPOCH_S = 2_208_988_800  # From 1900 to 1970.
 _CLIENT, _SERVER = 3, 4
 _LEAP_INDICATOR = {0: 0, 1: 1, -1: 2}
 _UNSYNCHRONISED = 3

@@ -22,7 +22,8 @@ Epoch: TypeAlias = tuple[float, list[nmea.Sentence]]
 """The time of a measurement, and its sentences with any time and date in them."""
 Name: TypeAlias = Literal["RMC", "GGA", "GNS", "VTG", "GSA", "GST", "ZDA", "HDT", "THS", "PASHR"]
 
-JUMP_M_PER_DEG = 111_000
+JUMP_M_PER_DEG = 111_000  # Of latitude, roughly. The size of a jump need not be exact.
+# Any value but 0 will do. It shows whether the agent adds it to the altitude.
 _SEPARATION_M = -10.0
 
 

@@ -16,8 +16,8 @@ from escort_hil.models.faults import Timeline
 
 # Priority, PGN and source address.
 _CCVS1, _ETC2, _VDC2, _EEC1 = 0x18FEF100, 0x18F00503, 0x18F0093E, 0x0CF00400
-_LARGEST_RAW = 0xFAFF
-_FLOOD_BURSTS_HZ = 100
+_LARGEST_RAW = 0xFAFF  # J1939 keeps the values above this for "error" and "not available".
+_FLOOD_BURSTS_HZ = 100  # Ten bursts for each of the agent's reads. More would only load the bench.
 
 
 class Frame(NamedTuple):

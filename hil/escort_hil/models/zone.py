@@ -19,7 +19,7 @@ MARGIN_SIGMAS = 3
 SILENCE_S = 1.5  # An update has been missed.
 _TURNING_RADIUS_M = 5.0  # A light vehicle's.
 _LOOKED_ALONG_M = 60.0  # How much of the lane is searched for a position, beyond its margin.
-_STANDING_M = 0.5
+_STANDING_M = 0.5  # Shorter steps are merged, so that a long stop is one step and not many.
 
 
 class Terms(NamedTuple):

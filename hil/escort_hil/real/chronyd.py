@@ -18,9 +18,9 @@ from escort_hil.real.daemon import HOST, Daemon
 
 # chrony's refclock_sock.c: system time, true time minus that, pulse, leap, padding, magic.
 _SAMPLE = struct.Struct("qqdiiii")
-_MAGIC = 0x534F434B
+_MAGIC = 0x534F434B  # "SOCK", which ends each sample for chrony's reference clock of that name.
 _LEAP_FLAG = {0: 0, 1: 1, -1: 2}
-_SAMPLE_PERIOD_S = 0.1
+_SAMPLE_PERIOD_S = 0.1  # Frequent samples let chronyd synchronise soon after it starts.
 _CLIENT_REQUEST = b"\x23".ljust(48, b"\x01")
 
 

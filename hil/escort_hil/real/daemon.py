@@ -12,7 +12,7 @@ from escort_agent.model.errors import UserError
 from escort_hil import programs
 
 HOST = "127.0.0.1"
-START_S = 20.0
+START_S = 20.0  # A peer starts in a moment. This only ends a hang, also on a busy computer.
 
 
 def free_port(kind: socket.SocketKind = socket.SOCK_STREAM) -> int:

@@ -12,7 +12,7 @@ from escort_hil.report.text import printable, tally
 from escort_hil.runner import Outcome, Result
 from escort_hil.scenario import Vehicle
 
-_MOST_PROBLEMS = 20
+_MOST_PROBLEMS = 20  # Of each check. One fault often repeats for every update.
 _MOST_PLOTTED = 100
 """In a longer run, only the failures are plotted."""
 _KEY = (

@@ -16,9 +16,9 @@ from escort_hil.scenario import Vehicle
 Point: TypeAlias = tuple[float, float]
 Range: TypeAlias = tuple[float, float]
 
-_WIDTH, _HEIGHT = 360, 150
+_WIDTH, _HEIGHT = 360, 150  # In pixels, as are the margins.
 _LEFT, _RIGHT, _TOP, _BOTTOM = 46, 10, 8, 20
-_LONGEST_INTERVAL_SHOWN_S = 1.5
+_LONGEST_INTERVAL_SHOWN_S = 1.5  # A longer axis would hide the tolerance of 0.1 s.
 
 
 def _ticks(low: float, high: float, most: int) -> list[float]:

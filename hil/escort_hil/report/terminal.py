@@ -8,8 +8,8 @@ from escort_hil.report.text import printable
 from escort_hil.runner import Outcome
 
 WIDTH = 100
-_MOST_PROBLEMS = 5
-_NOTABLY_LATE_S = 0.05
+_MOST_PROBLEMS = 5  # The first few show the cause, and the reports have more.
+_NOTABLY_LATE_S = 0.05  # Half the tolerance on the interval between updates.
 _BULLETS = textwrap.TextWrapper(WIDTH, "      - ", " " * 8, max_lines=5)
 _MARKS = {"passed": ("PASS", "green"), "failed": ("FAIL", "red"), "skipped": ("SKIP", "yellow")}
 

@@ -8,7 +8,7 @@ from escort_hil.models.zone import Band, Shape
 from escort_hil.report.plots import Plot, Point, to_scale
 from escort_hil.scenario import Vehicle
 
-_ARC_STEPS = 24
+_ARC_STEPS = 24  # Enough for an arc to look round at the size of a plot.
 
 
 def _points(places: Iterable[complex]) -> list[Point]:

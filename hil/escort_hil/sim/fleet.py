@@ -22,17 +22,17 @@ from escort_hil.sim import site
 from escort_hil.sim.escorter import Escorter
 from escort_hil.world import ESCORT_TERMS, overridden
 
-MOST_VEHICLES = 10_000
+MOST_VEHICLES = 10_000  # Catches a mistyped number. One process falls behind well before this.
 MOST_ESTIMATED = 250
 """A larger fleet does without the estimator, which would fill a processor at about 1,000."""
 _GROUPS = 50  # The vehicles measure in turn, so that the work is spread over the second.
 _JOINING_PER_S = 200  # A connection and an activation cost several updates' worth.
 _LATE_S = 0.9  # As the agent does, a vehicle skips a second sooner than send an old position.
-_START_WITHIN_S = 10
-_SETTLE_WITHIN_S = 5
-_GOODBYE_S = 0.25
-_REPORT_EVERY_S = 5
-_SPARE_FILES = 100
+_START_WITHIN_S = 10  # After this, the run goes on without the vehicles that have not started.
+_SETTLE_WITHIN_S = 5  # For the last pings' answers. Without them, the last updates count as lost.
+_GOODBYE_S = 0.25  # For the closing frames to leave.
+_REPORT_EVERY_S = 5  # As often as the links ping, which is when the count of arrivals changes.
+_SPARE_FILES = 100  # For Python itself, the listening socket and the broker's pipes.
 
 
 class Tally(NamedTuple):

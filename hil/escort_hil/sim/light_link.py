@@ -14,8 +14,8 @@ from escort_agent.adapters.links.wire import LinkError, MessageSession, Pong
 from escort_agent.config.link import LinkConfig
 from escort_agent.model.events import Received, Send
 
-_PING_EVERY_S = 5
-_DEAD_AFTER_S = 10
+_PING_EVERY_S = 5  # A ping after each update, as the agent sends, would double the traffic.
+_DEAD_AFTER_S = 10  # Longer than the agent waits, because a large fleet can keep a server busy.
 
 
 class LightLink:

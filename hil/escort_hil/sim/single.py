@@ -37,9 +37,9 @@ _OTHER_KEYS = {
     "d": "the dispatcher deletes the escort, if the FMS is the bench's",
     "q": "quit",
 }
-_POLL_S = 0.25
-_START_WITHIN_S = 15
-_END_WITHIN_S = 3
+_POLL_S = 0.25  # Keys and verdicts then seem immediate.
+_START_WITHIN_S = 15  # The first position takes a few seconds, and longer on a busy computer.
+_END_WITHIN_S = 3  # Time for the trucks to release the zone, without making Ctrl-C seem ignored.
 
 
 def key_help() -> str:

@@ -14,15 +14,15 @@ from escort_hil.scenario import Tables
 from escort_hil.world import FIRST_EQUIPMENT_ID, overridden
 
 _SPEED_MPS = 8.0  # Under both of the bench's speed limits.
-_RADIUS_M = 300.0
+_RADIUS_M = 300.0  # A gentle bend, which keeps the vehicle near its start.
 _CIRCLING = Leg(
     seconds=MAX_SECONDS,
     speed_mps=_SPEED_MPS,
     turn_deg=math.degrees(MAX_SECONDS * _SPEED_MPS / _RADIUS_M),
 )
-_WEEKS = 53
-_APART_M = 100.0
-_IN_A_ROW = 32
+_WEEKS = 53  # A leg lasts at most a week, and the drive is to last a year.
+_APART_M = 100.0  # More than the default zone's length.
+_IN_A_ROW = 32  # 1,000 vehicles then make a square.
 
 
 def circuit(target: Target, number: int) -> Route:

@@ -6,7 +6,7 @@ from escort_agent.escort.messages import Message
 from escort_agent.escort.reading import Forgiving
 from escort_agent.recording.report.items import Entry, Moment
 
-_MAX_TEXT = 200
+_MAX_TEXT = 200  # Of a name or a reason from outside, so that one cannot swamp the timeline.
 # Ten escorts of the largest fleet. Forgetting only makes a repeated answer show again.
 _MAX_REMEMBERED = 10_000
 

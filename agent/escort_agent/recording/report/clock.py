@@ -20,7 +20,7 @@ from escort_agent.recording.report.opening import Opening
 _FLOOR_AHEAD_NS = 8 * SECOND // 5
 # More than a position's latency and a leap second together can put a floor out by.
 _FLOOR_ERROR_NS = 2 * SECOND
-_NTP_TO_UNIX_S = 2_208_988_800
+_NTP_TO_UNIX_S = 2_208_988_800  # From 1900 to 1970.
 _LEAP = re.compile(r"(?:a leap second of ([+-]1)|withdraws the leap second) at the end of (\S+)$")
 
 

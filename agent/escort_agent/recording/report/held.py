@@ -11,6 +11,7 @@ from escort_agent.recording.report.items import FATES, Entry, Fate, Fix, Gap, It
 
 # A link reports on an update within 10 s, and the agent sums up unnamed trucks after 10 s.
 HOLD_NS = 12 * SECOND
+# Bounds the memory in a flood. Lines then leave early, with their delivery unknown.
 _MAX_HELD = 20_000
 _NEXT_SECOND_NS = 3 * SECOND // 2  # Halfway between the next update and the one after it.
 

@@ -8,8 +8,8 @@ from escort_agent.model.moments import Instant
 from escort_agent.model.units import MILLISECOND, SECOND
 from escort_agent.recording.report.items import Entry, Fate, Fix, Moment, Span
 
-_COLUMNS = 1800
-_LEFT, _WIDTH, _BAND, _PLOT = 110, 860, 22, 90
+_COLUMNS = 1800  # At least one for each pixel of _WIDTH, even just after a merge has halved them.
+_LEFT, _WIDTH, _BAND, _PLOT = 110, 860, 22, 90  # In pixels.
 # From best to worst. A column shows the worst of what it holds, so no short fault is hidden.
 TONES = ("good", "unknown", "blank", "doubt", "bad")
 _GOOD, _UNKNOWN, _BLANK, _DOUBT, _BAD = range(len(TONES))

@@ -19,7 +19,7 @@ from escort_agent.recording.report.opening import NO_VERDICT, NOT_STATED, read_o
 from escort_agent.recording.report.survey import File
 
 _STEP_NS = SECOND // 2  # Less is drift, or a better measurement.
-_MAX_UNNAMED = 10_000
+_MAX_UNNAMED = 10_000  # Ten escorts of the largest fleet.
 _CLOSED = "the agent was stopped, or its next file is missing"
 _COMMANDS = ("/in/startescort", "/in/stopescort", "/in/resumeescort", "/in/acknowledgealarm")
 

@@ -7,10 +7,10 @@ from escort_agent.model import geo
 from escort_agent.recording.report.items import Fix
 from escort_agent.recording.report.plots import TONES, tone_of
 
-_MAX_DOTS = 2000
-_WIDTH, _HEIGHT, _MARGIN = 1000, 420, 40
+_MAX_DOTS = 2000  # Of each tone. More would overlap, and make the page larger.
+_WIDTH, _HEIGHT, _MARGIN = 1000, 420, 40  # In pixels.
 _LEAST_EXTENT_M = 20.0  # So that a standing receiver's noise does not look like a drive.
-_LABEL_WIDTH, _LABEL_HEIGHT = 130, 60
+_LABEL_WIDTH, _LABEL_HEIGHT = 130, 60  # The room that a time needs, in pixels.
 
 
 class Track:

@@ -9,9 +9,11 @@ from datetime import datetime
 from fnmatch import fnmatchcase
 from pathlib import Path
 
+import click
 import msgspec
 from msgspec import inspect
 
+from escort_agent.adapters.code_page import code_page_warning
 from escort_agent.adapters.files import read_text
 from escort_agent.config.catalog import catalog as agent_keys
 from escort_agent.model.errors import BadValue, ConfigError, UserError
@@ -48,6 +50,8 @@ def find(wanted: str) -> Iterator[tuple[str, Scenario]]:
         advice = f"Did you mean {nearest[0]}?" if nearest else "`escort-hil list` shows the names"
         raise ConfigError(f"there is no scenario {wanted!r:.200}. {advice}")
     for each in paths:
+        if warning := code_page_warning(each):
+            click.echo(f"escort-hil: warning: {warning}", err=True)
         yield each.stem, load(each)
 
 

@@ -122,7 +122,7 @@ def test_a_start_in_the_middle_of_a_drive_is_not_blamed_on_the_new_version(tmp_p
     path = record(tmp_path, rate_hz=1)[1]
     upgrade()
     summary = replay(path, "--recompute").stderr
-    assert "were recorded while the new core was starting" in summary
+    assert "recorded while the new core was starting" in summary
     assert "Starts in the middle of a drive: 1" in summary
     assert "withheld" not in summary
 
@@ -141,7 +141,7 @@ def test_an_update_for_another_moment_of_the_second_is_neither_withheld_nor_new(
     differences.add(read_update(update), recorded=True)
     differences.add(read_update(update.replace(b"01.000Z", b"00.900Z")), recorded=False)
     _, line = differences.summary()
-    assert line.startswith("1 were made for another moment of the same second")
+    assert line.startswith("1 was made for another moment of the same second")
 
 
 def test_the_summary_says_what_changed_and_what_is_missing():
@@ -155,11 +155,11 @@ def test_the_summary_says_what_changed_and_what_is_missing():
     for data in (first, json.dumps(changed).encode(), fourth):
         differences.add(read_update(data), recorded=False)
     assert [re.sub(r"\d{4}-\d\d-\d\dT|\.000Z", "", line) for line in differences.summary()] == [
-        "1 have the values that were recorded, and 1 differ",
+        "1 has the values that were recorded, and 1 differs",
         "  elevation differs by up to 2.000 m, at 23:59:60",
         "  Accuracy.Speed is now wider in 1 and narrower in 0",
-        "1 were recorded and would now be withheld, the first at 00:00:00",
-        "1 were not recorded and are new, the first at 00:00:01",
+        "1 was recorded and would now be withheld, at 00:00:00",
+        "1 was not recorded and is new, at 00:00:01",
     ]
 
 

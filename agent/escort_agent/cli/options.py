@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from escort_agent.adapters.code_page import code_page_warning
 from escort_agent.adapters.config_file import blaming, load_config
 from escort_agent.model.errors import ConfigError
 
@@ -45,6 +46,8 @@ def with_config(*, system_default: bool) -> Callable[[Command], Command]:
                 if os.access(path.parent, os.X_OK) and not path.exists():
                     raise ConfigError(f"there is no {path} yet. Run: sudo escort-agent init")
             config = load_config(path, overrides)
+            if path and (warning := code_page_warning(path)):
+                click.echo(f"escort-agent: warning: {warning}", err=True)
             with blaming(path, overrides):
                 command(config, **rest)
 

@@ -21,6 +21,7 @@ from escort_agent.model.events import Action, Note, Send
 from escort_agent.model.leaps import day_of
 from escort_agent.model.reasons import Reason
 from escort_agent.model.units import ns
+from escort_agent.model.words import counted
 from escort_agent.recording.folders import check_exists, find_recordings, read_each
 from escort_agent.recording.log_replay import LogReplay
 from escort_agent.recording.replay import is_recording, replay_recording
@@ -113,7 +114,7 @@ def _replay_recordings(place: Path, geojson: Path | None, recompute: bool) -> No
 
     with progress_bar("Replaying", paths) as progress:
         count = _write(read_each(paths, read, progress), geojson)
-    click.echo(f"{count} updates", err=True)
+    click.echo(counted(count, "update"), err=True)
     if recompute:
         click.echo("\n".join(again.differences.summary()), err=True)
     elif not count:
@@ -150,11 +151,11 @@ def _write(actions: Iterator[Action], geojson: Path | None) -> int:
 def _summarise(count: int, core: Core) -> None:
     memory = core.memory
     seconds, epochs = memory.ledger.withheld_s, memory.positioning.refused_epochs
-    click.echo(f"{count} updates from {memory.positioning.epochs} epochs", err=True)
+    read = counted(memory.positioning.epochs, "epoch")
+    click.echo(f"{counted(count, 'update')} from {read}", err=True)
     for reason in Reason:
-        amounts = [
-            f"{n[reason]} {unit}" for n, unit in ((seconds, "s"), (epochs, "epochs")) if reason in n
-        ]
+        amounts = [f"{seconds[reason]} s"] if reason in seconds else []
+        amounts += [counted(epochs[reason], "epoch")] if reason in epochs else []
         if amounts:
             click.echo(f"  withheld, {reason} ({', '.join(amounts)}): {reason.text}", err=True)
     if bad := memory.assembler.framer.bad_checksums:

@@ -18,6 +18,7 @@ from escort_agent.model.mesh_status import MeshStatus
 from escort_agent.model.reasons import Reason
 from escort_agent.model.status import Alarm, Status, TimeStatus
 from escort_agent.model.units import KMH_MPS
+from escort_agent.model.words import counted
 
 Row: TypeAlias = tuple[str, str, str]
 """A label, a value and the value's style."""
@@ -153,9 +154,9 @@ def _vehicle(status: Status) -> Iterator[Row]:
         yield "Position", _join(f"none: {why}", _if("last {:.0f} s ago", status.state_age_s)), BAD
     gnss = status.gnss
     receiver = _join(
-        f"{gnss.epochs} epochs",
+        counted(gnss.epochs, "epoch"),
         _if("{:.3g} Hz", 1 / gnss.period_s if gnss.period_s else None),
-        _if("{} satellites", gnss.satellites),
+        "" if gnss.satellites is None else counted(gnss.satellites, "satellite"),
         _if("HDOP {:g}", gnss.hdop),
         _if("latency {:.3f} s", gnss.latency_s),
     )

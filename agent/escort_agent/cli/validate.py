@@ -12,6 +12,7 @@ from escort_agent.config.schema import Config
 from escort_agent.escort.capture import find_messages
 from escort_agent.escort.conformance import Judge
 from escort_agent.model.errors import UserError
+from escort_agent.model.words import counted
 
 MAX_SHOWN = 100  # Of each kind. Enough to show a pattern, without burying the other kinds.
 
@@ -42,18 +43,14 @@ def validate(config: Config, file: Path, strict: bool) -> None:
                     click.echo(f"{where}: {finding.text}")
                 elif seen[finding.check] == MAX_SHOWN + 1:
                     click.echo(f"{where}: from here on these are only counted")
-    totals = [_some(judge.updates, "update")]
+    totals = [counted(judge.updates, "update")]
     if judge.other_messages:
-        totals.append(_some(judge.other_messages, "other message"))
+        totals.append(counted(judge.other_messages, "other message"))
     for severity, seen in counts.items():
         kinds = ", ".join(f"{count} {check}" for check, count in seen.most_common())
-        totals.append(_some(seen.total(), severity) + (kinds and f" ({kinds})"))
+        totals.append(counted(seen.total(), severity) + (kinds and f" ({kinds})"))
     click.echo(f"{name}: {', '.join(totals)}")
     if not judge.updates:
         raise UserError(f"{name} holds no valid EscortPositionUpdateV1 message")
     if counts["error"] or (strict and counts["warning"]):
         raise SystemExit(UserError.exit_code)
-
-
-def _some(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"

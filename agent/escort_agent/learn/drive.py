@@ -16,6 +16,7 @@ from escort_agent.model.context import Context
 from escort_agent.model.errors import UserError
 from escort_agent.model.leaps import Day
 from escort_agent.model.moments import LONG_AGO
+from escort_agent.model.words import counted
 from escort_agent.recording import motion
 from escort_agent.recording.nmea_log import NmeaLog
 
@@ -70,8 +71,8 @@ def _pieces(log: CanLog, remarks: list[str], progress: Progress) -> list[Capture
                 pieces = [*_longest(pieces), capture]
             capture.add(frame)
             if capture.full:
-                minutes = sum(piece.seconds for piece in pieces) / 60
-                remarks.append(f"only the first {minutes:.0f} minutes of {log.name} were used")
+                used = counted(round(sum(piece.seconds for piece in pieces) / 60), "minute")
+                remarks.append(f"only the first {used} of {log.name} could be used")
                 break
             if count % 20_000 == 0:
                 progress("Reading the CAN log", count, 0)

@@ -10,6 +10,7 @@ from escort_agent.model.context import Context
 from escort_agent.model.events import CanFrame
 from escort_agent.model.moments import LONG_AGO, Monotonic, to_instant, to_monotonic
 from escort_agent.model.units import SECOND, ns
+from escort_agent.model.words import counted
 from escort_agent.recording.can_shift import find_shift_s, wheel_speed
 from escort_agent.vehicle.alignment import Window
 from escort_agent.vehicle.signals import CanSignals
@@ -101,9 +102,9 @@ class CanFeed:
             (self._log.jumps, "jumps in its times, from a pause or from its clock being set"),
         )
         return [
-            f"wheel speed for {self._epochs_covered} of {self._epochs} epochs "
+            f"wheel speed for {self._epochs_covered} of {counted(self._epochs, 'epoch')} "
             f"({self._epochs_covered / max(self._epochs, 1):.0%}), "
-            f"from {self._speeds_used} of {self._speeds} speed frames",
+            f"from {self._speeds_used} of {counted(self._speeds, 'speed frame')}",
             *(f"  {what}: {count}" for count, what in counts if count),
             *(f"  CAN log: {remark}" for remark in self._remarks),
         ]

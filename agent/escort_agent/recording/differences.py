@@ -71,14 +71,18 @@ class Differences:
 
     def summary(self) -> Iterator[str]:
         self._give_up(keep=0)
-        yield f"{self._same} have the values that were recorded, and {self._changed} differ"
+        have, differ = "has" if self._same == 1 else "have", "differ" + "s" * (self._changed == 1)
+        yield f"{self._same} {have} the values that were recorded, and {self._changed} {differ}"
         for (name, unit), (size, when) in self._largest.items():
             yield f"  {name} differs by up to {size:.3f} {unit}, at {when}"
         for name in dict.fromkeys(name for name, _ in self._sigmas):
             wider, narrower = self._sigmas[name, True], self._sigmas[name, False]
             yield f"  Accuracy.{name} is now wider in {wider} and narrower in {narrower}"
         for what, (count, first) in self._alone.items():
-            yield f"{count} were {what}, the first at {first}"
+            if count == 1:
+                yield f"1 was {what.replace(' are ', ' is ')}, at {first}"
+            else:
+                yield f"{count} were {what}, the first at {first}"
         if self.takeovers:
             yield (
                 f"Starts in the middle of a drive: {self.takeovers}. The new core then knows "

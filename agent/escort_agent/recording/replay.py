@@ -9,6 +9,7 @@ from escort_agent.adapters.files import open_bytes
 from escort_agent.core import Core
 from escort_agent.model.errors import UserError
 from escort_agent.model.events import Action, Note, Send
+from escort_agent.model.words import counted
 from escort_agent.recording import format
 
 
@@ -73,5 +74,5 @@ def replay_recording(
     if comparison.differences:
         raise UserError(
             f"the replay differs from {path}, which {reader.maker} recorded, in "
-            f"{comparison.differences} updates. The first: {comparison.first[:600]!r}"
+            f"{counted(comparison.differences, 'update')}. The first: {comparison.first[:600]!r}"
         )

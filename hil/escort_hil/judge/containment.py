@@ -11,6 +11,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from escort_agent.model.geo import displacement, north_east
+from escort_agent.model.words import counted
 from escort_hil.models.convoy import Lane
 from escort_hil.models.drive import Drive
 from escort_hil.models.trucks import Trucks
@@ -62,7 +63,8 @@ class Containment:
     def summary(self) -> str:
         if not self.green:
             return "The driver was never shown green, so containment was not put to the test."
-        return f"Containment was checked at {len(self.green)} green moments. {self.warning}".strip()
+        moments = counted(len(self.green), "green moment")
+        return f"Containment was checked at {moments}. {self.warning}".strip()
 
     @property
     def warning(self) -> str:

@@ -3,6 +3,7 @@
 import cmath
 from collections.abc import Iterable
 
+from escort_agent.model.words import counted
 from escort_hil.judge.containment import Containment, Picture, Silence
 from escort_hil.models.zone import Band, Shape
 from escort_hil.report.plots import Plot, Point, to_scale
@@ -88,7 +89,7 @@ def _spans(times: list[float], period_s: float) -> list[tuple[float, float]]:
 def cost(silences: list[Silence]) -> str:
     if not silences:
         return "No silence made a zone grow."
-    count = f"{len(silences)} silence{'s' * (len(silences) > 1)}"
+    count = counted(len(silences), "silence")
     return (
         f"Cost to production: {count}, {sum(s.end - s.start for s in silences):.1f} s in all. "
         f"A zone grew to {max(s.reach_m for s in silences):,.0f} m ahead of the last position, "

@@ -320,3 +320,9 @@ def test_halves_of_two_wheels_are_not_joined_in_the_wrong_byte_order(learn, orde
 
     (signal,) = learn({0x0AA: axle}, states=car.route(turns=car.STRAIGHT)).signals.speed
     assert signal.bits.big_endian == (order == "big")
+
+
+def test_gentle_turns_do_not_pass_the_yaw_rate_off_in_the_wrong_byte_order(learn):
+    yaw = {0x124: lambda s: put(s.dps / 0.244, 48, order="big")}
+    result = learn(SPEED | yaw, states=car.route()[: 38 * car.RATE_HZ])
+    assert_reads(result.signals.yaw_rate, yaw, "dps", 0.5)

@@ -67,3 +67,18 @@ def test_it_hears_every_identifier_and_writes_nothing_even_if_polling_is_on():
     assert drive.track
     assert (trace.bus_writes, written) == (0, [b""])
     assert "Still to do: speed up and slow down" in said[-1]
+
+
+@pytest.mark.parametrize(
+    ("seconds", "advice"),
+    [
+        (28, "Still to do: reach 40 km/h; turn left and right at 25 km/h"),
+        (39, "Still to do: reach 40 km/h"),
+        (50, "That may be enough: stop, and press Ctrl-C"),
+    ],
+)
+def test_the_driver_is_not_told_to_stop_before_the_drive_can_settle_it(seconds, advice):
+    listener = Listener(config_from({"gnss": {"port": "socket://127.0.0.1:9"}}), print)
+    for n, data in enumerate(car.sentences(car.route()[: seconds * car.RATE_HZ])):
+        listener.on_event(Received(ns(500 + n / 5), "gnss", data))
+    assert listener.how_far().endswith(advice)

@@ -21,12 +21,15 @@ from escort_agent.learn.speed_choice import STILL_MPS
 from escort_agent.model.errors import BadValue, UserError
 from escort_agent.model.events import CanFrame, Event, LinkChanged, Received
 from escort_agent.model.reasons import Reason
-from escort_agent.model.units import SECOND
+from escort_agent.model.units import KMH_MPS, SECOND
+from escort_agent.model.words import counted
 from escort_agent.recording import motion
 from escort_agent.timescale.logged import LogTimeline
 
 _REPORT_EVERY_S = 10.0  # Each report works through the whole track, and the driver is driving.
 _MAX_EPOCHS = 100_000  # Bounds the memory. The longest drive has 36,000 at 20 Hz.
+_FAST_TURN_MPS = 17.5 * KMH_MPS  # Midway between the two speeds that are asked for.
+_THROUGH_THE_GEARS_MPS = 35 * KMH_MPS  # Less than is asked for, as a speedometer reads high.
 
 
 class Listener:
@@ -53,7 +56,7 @@ class Listener:
                 with suppress(TimeoutError):
                     await asyncio.wait_for(stop.wait(), min(_REPORT_EVERY_S, end_s - loop.time()))
                 # In a thread, so that no frame waits for it.
-                self._say(await asyncio.to_thread(self._how_far))
+                self._say(await asyncio.to_thread(self.how_far))
             for task in tasks:
                 task.cancel()
         loop.remove_signal_handler(signal.SIGINT)
@@ -89,15 +92,20 @@ class Listener:
         ]
         return list(motion.points(placed, context, LONGEST_TRACK_S)), shifts_s
 
-    def _how_far(self) -> str:
+    def how_far(self) -> str:
         windows = motion.windows(self._track()[0])
+        fast = [window for window in windows if window.speed_mps > _FAST_TURN_MPS]
+        slow = [window for window in windows if window.speed_mps <= _FAST_TURN_MPS]
+        top_mps = max((window.speed_mps for window in windows), default=0)
         stopped = sum(window.speed_mps < STILL_MPS for window in windows) >= 3
         needs = (
             (speed.what_is_missing(windows), "speed up and slow down"),
             (not stopped, "stand still for five seconds"),
-            (yaw.what_is_missing(windows), "turn left and right, slowly and faster"),
+            (top_mps < _THROUGH_THE_GEARS_MPS, "reach 40 km/h"),
+            (yaw.what_is_missing(slow), "turn left and right at 10 km/h"),
+            (yaw.what_is_missing(fast), "turn left and right at 25 km/h"),
         )
         todo = "; ".join(what for missing, what in needs if missing)
-        return f"{len(windows)} s with a fix, {self._capture.frames} frames. " + (
+        return f"{len(windows)} s with a fix, {counted(self._capture.frames, 'frame')}. " + (
             f"Still to do: {todo}" if todo else "That may be enough: stop, and press Ctrl-C"
         )

@@ -97,11 +97,15 @@ def _fit_lines(subject: str, fit: Fit, step: str, unit: str) -> Iterator[tuple[s
         yield "", remark
 
 
+def _lag(seconds: float) -> str:
+    return f"{abs(seconds):.2f} s {'before' if round(seconds, 2) < 0 else 'after'}"
+
+
 def _timing(fit: Fit, drive: Drive) -> tuple[str, str]:
     if drive.arrival_shift_s is not None:
         latency_s = fit.shift_s - drive.arrival_shift_s
-        return "Latency", f"The receiver's speed arrives {latency_s:.2f} s after the bus's"
+        return "Latency", f"The receiver's speed arrives {_lag(latency_s)} the bus's"
     if abs(fit.shift_s) < 1:
-        lag = f"{abs(fit.shift_s):.2f} s {'after' if fit.shift_s > -0.005 else 'before'}"
+        lag = _lag(fit.shift_s)
         return "Latency", f"The receiver's speed changes {lag} the bus's, if the logs' clocks agree"
     return "Clocks", f"The logs' clocks differ: replay them with --can-shift {fit.shift_s:.2f}"

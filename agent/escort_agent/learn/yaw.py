@@ -72,7 +72,13 @@ def find_yaw_rate(
 def _cost_dps(fit: Fit, shift_s: float) -> float:
     # A delay costs what the yaw rate changes in that time, at 2 deg/s².
     delay_s = shift_s - fit.shift_s
-    return fit.error + abs(fit.step) / 2 + 2 * delay_s + 0.5 * fit.field.may_be_checksum
+    # In the wrong byte order, gentle turns fit too, in finer steps but with a short reach.
+    oddities = fit.field.may_be_checksum + (_reach_dps(fit) < _NEEDED_DPS)
+    return fit.error + abs(fit.step) / 2 + 2 * delay_s + 0.5 * oddities
+
+
+def _reach_dps(fit: Fit) -> float:
+    return min(fit.zero - fit.field.lowest, fit.field.highest - fit.zero) * abs(fit.step)
 
 
 def _likeness(rough: Rough, windows: Sequence[Window], shift_s: float) -> float:
@@ -138,7 +144,7 @@ def _try(rough: Field, windows: Sequence[Window], shift_s: float) -> tuple[Fit, 
     fit = Fit(field, step, zero + added, shift_s, spread(residuals), len(samples))
     # Yaw rate is the steering angle times the speed, and the lateral acceleration divided by it.
     others = {power: _misfit(samples, zero, power) for power in (-1, -0.5, 0.5, 1)}
-    reach_dps = min(fit.zero - field.lowest, field.highest - fit.zero) * abs(step)
+    reach_dps = _reach_dps(fit)
     one_byte = changing.shift // 8 == (changing.end - 1) // 8
     doubt = None
     if misfit > _MOST_ERROR * fmean(turns) and misfit <= min(others.values()):

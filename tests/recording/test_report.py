@@ -339,3 +339,26 @@ def test_a_folder_that_may_not_be_read_is_not_taken_for_an_empty_one(tmp_path, m
     (tmp_path / "recordings").mkdir()
     assert "recordings: Permission denied. Use sudo" in report(tmp_path, code=2)
     assert "no such file" in report(tmp_path / "typo", code=2)
+
+
+def test_the_zone_and_its_limits_are_given_while_their_escort_runs(drive):
+    zone = "zone 60 m by 8 m, 16 m/s (58 km/h) on roads, 11 m/s (40 km/h) in open areas"
+    for clock, count in (("04:10:03", 0), ("04:10:05", 1), ("04:10:33", 1), ("04:10:56", 0)):
+        assert sum(text.endswith(zone) for text in state_at(drive, clock)) == count, clock
+    assert len(lines(report(drive), "zone")) == 2  # At the start, and after the restart.
+
+
+def test_the_totals_tell_a_loss_of_protection_from_having_no_escort(drive):
+    output = report(drive, "--from", "04:10:10Z", "--to", "04:10:36Z")
+    (seconds,) = re.findall(r"^  (\S+) s not protected \(no_position\)$", output, re.MULTILINE)
+    assert float(seconds) == pytest.approx(6, abs=0.6)
+    assert "s not protected (no_escort)" not in output
+    assert "\n  4.0 s not protected (no_escort)\n" in report(
+        drive, "--from", "04:10:55Z", "--to", "04:10:59Z"
+    )
+
+
+def test_one_moment_has_a_position_with_its_sigma_and_no_totals(drive):
+    output = report(drive, "--from", "04:10:15Z", "--to", "04:10:15Z")
+    assert "(sigma 0.02 m)" in lines(output, "position")[0][1]
+    assert "Updates made" not in output

@@ -114,3 +114,24 @@ def test_a_long_range_gives_a_small_picture_that_still_shows_one_bad_second(driv
     assert track.svg().count('class="bad"') == 1
     assert track.svg().count("<circle") < 2100
     assert len(plots.svg()) < 100_000
+
+
+def test_time_without_an_escort_is_not_drawn_as_a_loss_of_protection():
+    def tones(cause):
+        plots = Plots(LEAPS)
+        ends = (Moment.of(START + n * SECOND, LEAPS) for n in (0, 10))
+        plots.add(Span(*ends, "not protected", cause))
+        return re.findall(r'<rect class="(\w+)"', plots.svg())
+
+    assert [*map(tones, ("no_escort", "not_ready", "no_position"))] == [["idle"], ["idle"], ["bad"]]
+
+
+def test_a_position_that_was_sent_with_a_wide_sigma_is_drawn_hollow(tmp_path):
+    jump = {"kind": "position_jump", "at": 8}
+    record(tmp_path, seconds=14, start="2026-03-02T04:10:00Z", faults=[jump])
+    report(tmp_path, "--html", page := tmp_path / "page.html")
+    dots = re.findall(r'<circle class="(\w+ ?\w*)"[^>]*><title>.*?sigma (\S+) m', page.read_text())
+    assert {("hollow" in look, float(sigma) > 100) for look, sigma in dots} == {
+        (False, False),
+        (True, True),
+    }

@@ -46,7 +46,7 @@ def test_local_time_is_this_computers_unless_a_zone_is_given(monkeypatch):
         )
         said = describe(typed, moment)
     time.tzset()
-    assert said == "2026-03-02T02:32:00.000Z (10:32 at UTC+0800)"
+    assert said == "2026-03-02T02:32:00.000Z (10:32 at UTC+0800), by this computer's time zone"
 
 
 def test_a_date_alone_is_the_whole_day_with_its_leap_second():

@@ -1,5 +1,6 @@
 """What a timeline is made of."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Literal, Protocol, TypeAlias
 
@@ -79,6 +80,12 @@ class Entry:
             return "protected"
         return "not protected" if self.text.startswith("not protected") else "unknown"
 
+    @property
+    def cause(self) -> str:
+        """Of a verdict that is not protected. There is none yet while the agent starts."""
+        match = re.match(r"not protected \((\w+)\)", self.text)
+        return match[1] if match else "starting"
+
 
 @dataclass(frozen=True, slots=True)
 class Gap:
@@ -103,10 +110,16 @@ class Fix:
     then: Literal["update", "silence", "gap"] = "silence"
     """What the next second holds for its escort."""
 
+    @property
+    def sigma_m(self) -> float:
+        """The larger of the horizontal ones, or 0 if the update has none."""
+        return max(self.update.accuracy.get(axis, 0) for axis in ("Latitude", "Longitude"))
+
     def __str__(self) -> str:
         pose = self.update.pose
+        sigma = f" (sigma {self.sigma_m:.2f} m)" if self.sigma_m else ""
         return (
-            f"{pose.latitude:.6f}, {pose.longitude:.6f}, {self.update.speed:.1f} m/s, "
+            f"{pose.latitude:.6f}, {pose.longitude:.6f}{sigma}, {self.update.speed:.1f} m/s, "
             f"heading {pose.heading:.0f}, measured at {self.measured.clock}"
         )
 
@@ -121,6 +134,8 @@ class Span:
     start: Moment
     end: Moment
     verdict: Verdict
+    cause: str = ""
+    """Why it was not protected."""
 
 
 class Output(Protocol):

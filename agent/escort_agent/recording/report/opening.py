@@ -8,6 +8,7 @@ import msgspec
 from escort_agent.model.events import Note
 from escort_agent.model.leaps import LeapTable
 from escort_agent.model.moments import Instant, Monotonic, offset_between
+from escort_agent.recording.report.zones import zones_in_roster
 
 NO_VERDICT = Note("info", "protection", "unknown: release 0.1.0 recorded no verdict")
 NOT_STATED = Note("info", "protection", "unknown, like every other state, until it next changes")
@@ -29,6 +30,7 @@ class Opening(NamedTuple):
     standing: list[Note]
     names: dict[str, str | None]
     """Of the trucks, by id."""
+    zones: dict[str, str]
 
 
 def read_opening(data: bytes) -> Opening:
@@ -63,6 +65,7 @@ def _opening(snapshot: Any) -> Opening:
         released=released,
         standing=standing,
         names=names,
+        zones=zones_in_roster(roster),
     )
 
 

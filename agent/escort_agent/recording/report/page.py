@@ -6,6 +6,7 @@ from typing import IO
 
 from escort_agent.adapters.journal import printable
 from escort_agent.model.leaps import LeapTable
+from escort_agent.model.words import counted
 from escort_agent.recording.report.items import Entry, Fix, Span
 from escort_agent.recording.report.plots import Plots
 from escort_agent.recording.report.track import Track
@@ -19,10 +20,11 @@ _HEAD = """<!doctype html><html lang="en"><meta charset="utf-8">
 <title>Escort report</title><style>{}</style>
 """
 _KEY = """<p><span class="good">protected, or delivered</span>\
-<span class="bad">not protected, or not delivered</span>\
+<span class="idle">no escort</span><span class="bad">not protected, or not delivered</span>\
 <span class="doubt">not confirmed</span><span class="unknown">unknown</span></p>
 <p>A blank in Verdict is not recorded. A blank in Updates has no update on record.</p>"""
-_TRACK_KEY = "<p>Each dot is an update. Its colour tells its delivery, and not the verdict.</p>"
+_TRACK_KEY = """<p>Each dot is an update. Its colour tells its delivery, and not the verdict. \
+A hollow dot may be misplaced, because its sigma is larger than the dot.</p>"""
 
 
 def _text(text: str) -> str:
@@ -64,7 +66,8 @@ class Page:
         self._write("<h2>Timeline</h2>")
         if self._left_out:
             count, first = self._left_out
-            self._write(f"<p><b>The last {count} lines, from {first}, do not fit on this page.</b>")
+            lines = counted(count, "line")
+            self._write(f"<p><b>This page has no room for the last {lines}, from {first}.</b>")
         self._write("<table><tr><th>UTC<th>Topic<th>What happened", *self._rows, "</table>")
 
     def _write(self, *lines: str) -> None:

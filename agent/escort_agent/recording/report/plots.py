@@ -5,15 +5,18 @@ from dataclasses import dataclass, field
 
 from escort_agent.model.leaps import LeapTable, date_of
 from escort_agent.model.moments import Instant
+from escort_agent.model.protection import Cause
 from escort_agent.model.units import MILLISECOND, SECOND
 from escort_agent.recording.report.items import Entry, Fate, Fix, Moment, Span
 
 _COLUMNS = 1800  # At least one for each pixel of _WIDTH, even just after a merge has halved them.
 _LEFT, _WIDTH, _BAND, _PLOT = 110, 860, 22, 90  # In pixels.
 # From best to worst. A column shows the worst of what it holds, so no short fault is hidden.
-TONES = ("good", "unknown", "blank", "doubt", "bad")
-_GOOD, _UNKNOWN, _BLANK, _DOUBT, _BAD = range(len(TONES))
+TONES = ("good", "idle", "unknown", "blank", "doubt", "bad")
+_GOOD, _IDLE, _UNKNOWN, _BLANK, _DOUBT, _BAD = range(len(TONES))
 _VERDICT_TONES = {"protected": _GOOD, "unknown": _UNKNOWN, "not protected": _BAD}
+# Most of a shift has no escort. In red, that time would hide a loss of protection.
+_NO_ESCORT = (Cause.NO_ESCORT, Cause.NOT_READY)
 _PLOTS = ("Speed, m/s", "Position sigma, m")
 _TICKS_S = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21_600, 43_200, 86_400)
 
@@ -46,21 +49,22 @@ class Plots:
 
     def add(self, item: Entry | Fix | Span) -> None:
         if isinstance(item, Span):
+            tone = _IDLE if item.cause in _NO_ESCORT else _VERDICT_TONES[item.verdict]
             for column in self._between(item.start, item.end.instant - item.start.instant):
-                column.paint("Verdict", _VERDICT_TONES[item.verdict])
+                column.paint("Verdict", tone)
         elif isinstance(item, Entry):
             (column,) = self._between(item.time, 0)
             if item.topic == "gap":
                 column.paint("Verdict", _BLANK)
         else:
-            columns, accuracy = self._between(item.time, SECOND), item.update.accuracy
+            columns = self._between(item.time, SECOND)
             for column in columns:
                 column.paint("Updates", tone_of(item.fate))
             if item.then != "update":
                 columns[-1].paint("Updates", _BLANK)
             columns[0].plot(_PLOTS[0], item.update.speed)
-            if sigma := max(accuracy.get("Latitude", 0), accuracy.get("Longitude", 0)):
-                columns[0].plot(_PLOTS[1], sigma)
+            if item.sigma_m:
+                columns[0].plot(_PLOTS[1], item.sigma_m)
 
     def svg(self) -> str:
         if not self._columns:

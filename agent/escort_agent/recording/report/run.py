@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 from escort_agent.core.protection import STALLED_AFTER_NS
 from escort_agent.model.errors import UserError
-from escort_agent.model.events import Delivery, Note, Received, Reply
+from escort_agent.model.events import Delivery, Note, Received, Reply, Save
 from escort_agent.model.moments import Monotonic
 from escort_agent.model.units import SECOND
 from escort_agent.recording import format
@@ -17,6 +17,7 @@ from escort_agent.recording.report.items import Entry, Fix, Gap, Item, Key, Leve
 from escort_agent.recording.report.notes import command_text, note_entry, truck_answer
 from escort_agent.recording.report.opening import NO_VERDICT, NOT_STATED, read_opening
 from escort_agent.recording.report.survey import File
+from escort_agent.recording.report.zones import zones_in_state_file
 
 _STEP_NS = SECOND // 2  # Less is drift, or a better measurement.
 _MAX_UNNAMED = 10_000  # Ten escorts of the largest fleet.
@@ -36,6 +37,8 @@ class Run:
         self._answers = Answers(first.opening.vehicle, {})
         self._unnamed: dict[Key, tuple[Monotonic, Entry]] = {}
         """Trucks' answers that no note has named yet."""
+        self._zones: dict[str, str] = {}
+        """Those that have had their line."""
         self._hole = ""
         """Why records are missing just before the next one."""
         self._state_known = self._fms_down = False
@@ -77,7 +80,7 @@ class Run:
             measured = Moment.of(self._clock.parse(update.timestamp), self._clock.leaps)
             fix = Fix(self.time(), measured, update, "offline" if self._fms_down else "unknown")
             self._held.add(self._at_ns, fix)
-        elif topic in ("/out/note", "/out/reply"):
+        elif topic in ("/out/note", "/out/reply", "/out/save"):
             self._on_action(data)
         elif topic == "/in/fms" or topic in _COMMANDS:
             self._on_event(data)
@@ -109,6 +112,17 @@ class Run:
             self._state_known, self._answers = True, Answers(opening.vehicle, opening.names)
             for note in opening.standing:
                 self._on_note(note, restated=not opening.is_start)
+            self._zones = {}
+            self._on_zones(opening.zones, restated=not opening.is_start)
+
+    def _on_zones(self, zones: dict[str, str], restated: bool = False) -> None:
+        for escort, text in zones.items():
+            if escort not in self._zones:
+                key = "escort", escort, ""  # It comes before the trucks, and ends with its escort.
+                self._held.add(
+                    self._at_ns, Entry(self.time(), "zone", text, "info", key, None, restated)
+                )
+        self._zones = zones
 
     def _mark_gap(self, at_ns: Monotonic, restating: bool = False) -> None:
         start, end, hole = self.time(), self._clock.moment(at_ns), self._hole
@@ -124,6 +138,7 @@ class Run:
         if hole:
             self._state_known = self._fms_down = False
             self._answers.said.clear()
+            self._zones = {}
             if not restating:
                 self._on_note(NO_VERDICT if self._first.opening.released else NOT_STATED)
 
@@ -145,6 +160,8 @@ class Run:
                 pass  # The command itself says more.
             case Note() as note:
                 self._on_note(note)
+            case Save(data=saved):
+                self._on_zones(zones_in_state_file(saved))
 
     def _on_note(self, note: Note, restated: bool = False) -> None:
         entry, answers = note_entry(note, self.time(), restated), self._answers

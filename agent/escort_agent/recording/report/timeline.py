@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby, pairwise
 
+from escort_agent.model.protection import Cause
 from escort_agent.model.units import SECOND
 from escort_agent.recording.report.items import (
     FATES,
@@ -23,6 +24,7 @@ from escort_agent.recording.report.run import Run
 from escort_agent.recording.report.survey import File, size
 
 _ORDER = ("protection", "escort", "updates", "alarm", "link", "health")
+_SHORTEST_SHOWN_NS = SECOND // 20  # Less would be printed as 0.0 s.
 
 
 def doubts(files: Sequence[File]) -> list[str]:
@@ -94,7 +96,9 @@ class Window:
         self._since: Moment | None = None
         """The time of the last item. None before the first."""
         self._verdict: Verdict = "unknown"
+        self._cause = ""
         self._verdicts_ns: Counter[Verdict] = Counter()
+        self._causes_ns: Counter[str] = Counter()
         self._unrecorded_ns = 0
         self._fates: Counter[Fate] = Counter()
         self.is_recorded = False
@@ -117,10 +121,17 @@ class Window:
             yield from self._advance(self._end)
 
     def totals(self) -> list[str]:
+        if self._start and self._start == self._end:
+            return []  # "Updates made: 0" would read as a silence.
         times = [f"{name} for {duration(ns)}" for name, ns in sorted(self._verdicts_ns.items())]
         if self._unrecorded_ns:
             times.append(f"not recorded for {duration(self._unrecorded_ns)}")
         lines = [f"Verdict: {', '.join(times)}"] if times else []
+        lines += [
+            f"  {duration(ns)} not protected ({cause})"
+            for cause, ns in self._causes_ns.most_common()
+            if ns >= _SHORTEST_SHOWN_NS
+        ]
         lines.append(f"Updates made: {self._fates.total()}")
         return lines + [f"  {self._fates[key]} {FATES[key]}" for key in FATES if self._fates[key]]
 
@@ -157,8 +168,11 @@ class Window:
         if self._gap and not self._gap.stall:
             self._unrecorded_ns += end.instant - start.instant
             return
-        stalled = self._gap and self._verdict == "protected"
-        span = Span(start, end, "not protected" if stalled else self._verdict)
+        span = Span(start, end, self._verdict, self._cause)
+        if self._gap and self._verdict == "protected":
+            span = Span(start, end, "not protected", Cause.AGENT_STALLED)
+        if span.verdict == "not protected":
+            self._causes_ns[span.cause] += end.instant - start.instant
         self._verdicts_ns[span.verdict] += end.instant - start.instant
         yield span
 
@@ -167,13 +181,14 @@ class Window:
         if isinstance(item, Fix):
             self._fix = item
         elif isinstance(item, Entry):
-            self._verdict = item.verdict or self._verdict
+            if item.verdict:
+                self._verdict, self._cause = item.verdict, item.cause
             if ends := item.ends:
                 self._standing = {k: v for k, v in self._standing.items() if k[: len(ends)] != ends}
             if item.key:
                 self._standing[item.key] = item
         elif not item.stall:
-            self._standing, self._verdict = {}, "unknown"
+            self._standing, self._verdict, self._cause = {}, "unknown", ""
 
 
 def _shown(item: Item) -> Entry | Fix:

@@ -8,7 +8,7 @@ from escort_agent.recording.report.items import Fix
 from escort_agent.recording.report.plots import TONES, tone_of
 
 _MAX_DOTS = 2000  # Of each tone. More would overlap, and make the page larger.
-_WIDTH, _HEIGHT, _MARGIN = 1000, 420, 40  # In pixels.
+_WIDTH, _HEIGHT, _MARGIN, _DOT = 1000, 420, 40, 3.5  # In pixels.
 _LEAST_EXTENT_M = 20.0  # So that a standing receiver's noise does not look like a drive.
 _LABEL_WIDTH, _LABEL_HEIGHT = 130, 60  # The room that a time needs, in pixels.
 
@@ -52,14 +52,14 @@ class Track:
             (round(_WIDTH / 2 + (e - east) * scale), round(_HEIGHT / 2 - (n - north) * scale), fix)
             for n, e, fix in zip(norths, easts, fixes, strict=True)
         ]
-        shapes = "".join([*_dots(dots), *_labels(dots), _scale_bar(scale)])
+        shapes = "".join([*_dots(dots, scale), *_labels(dots), _scale_bar(scale)])
         return f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="Track">{shapes}</svg>'
 
 
-def _dots(dots: list[tuple[int, int, Fix]]) -> Iterator[str]:
+def _dots(dots: list[tuple[int, int, Fix]], pixels_per_m: float) -> Iterator[str]:
     for x, y, fix in dots:
-        tone = TONES[tone_of(fix.fate)]
-        yield f'<circle class="{tone}" cx="{x}" cy="{y}" r="3.5"><title>{fix}</title></circle>'
+        look = TONES[tone_of(fix.fate)] + " hollow" * (fix.sigma_m * pixels_per_m > _DOT)
+        yield f'<circle class="{look}" cx="{x}" cy="{y}" r="{_DOT}"><title>{fix}</title></circle>'
 
 
 def _labels(dots: list[tuple[int, int, Fix]]) -> Iterator[str]:

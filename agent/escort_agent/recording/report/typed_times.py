@@ -115,6 +115,8 @@ def _moment(typed: Typed, day: date, leaps: LeapTable, is_end: bool = False) -> 
 
 
 def describe(typed: Typed, moment: Moment) -> str:
-    """The time in UTC, and how it was read if it was typed in another zone."""
+    """The time in UTC, and how it was read. This computer's zone may not be the site's."""
     local = _local(moment, typed.zone)
+    if typed.zone is None:
+        return f"{moment} ({typed.text} at UTC{local:%z}), by this computer's time zone"
     return f"{moment} ({typed.text} at UTC{local:%z})" if local.utcoffset() else str(moment)

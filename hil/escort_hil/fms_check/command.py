@@ -64,6 +64,8 @@ def check_fms(
         terminal.show_line(status, rule, skipped or says)
         terminal.show_bullets(problems)
         cases.append(Case(rule, (time.monotonic() - began) / len(RULES), problems, skipped, says))
+    if findings.warning:
+        click.secho(f"\nWarning: {findings.warning}", fg="yellow")
     if junit_path:
         write(junit_path, suite("check-fms", cases))
     counts = Counter(map(findings.status, RULES))

@@ -28,7 +28,8 @@ class Line:
         self.messages: list[Message] = []
         self.connections: list[int] = []
         """How many messages had come before each one."""
-        self.unreadable: list[str] = []
+        self.unreadable: dict[str, str] = {}
+        """The first example of each kind of fault."""
         self.losses: list[str] = []
         self.is_up, self.detail = False, "no answer"
         self.on_message: Callable[[Message], None] = lambda _: None
@@ -66,7 +67,7 @@ class Line:
                     self.connections.append(len(self.messages))
                     asyncio.get_running_loop().call_soon(self.on_connect)
             case events.Dropped() if event.why in _DROPPED:
-                self.unreadable.append(_DROPPED[event.why])
+                self.unreadable[event.why] = _DROPPED[event.why]
             case events.Received() if len(self.messages) + len(self.unreadable) < _MOST_KEPT:
                 self._read(event.data)
 
@@ -78,7 +79,8 @@ class Line:
             if message.payloads() > 1:
                 raise ValueError("it has more than one payload")
         except (msgspec.DecodeError, ValueError) as error:
-            self.unreadable.append(f"{error}: {data[:200].decode(errors='replace')}")
+            example = data[:200].decode(errors="replace")
+            self.unreadable.setdefault(str(error), f"{error}: {example}")
             return
         self.messages.append(message)
         self.on_message(message)

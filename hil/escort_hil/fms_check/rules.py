@@ -41,6 +41,8 @@ class Findings:
     problems: dict[str, list[str]] = field(default_factory=lambda: {rule: [] for rule in RULES})
     skipped: dict[str, str] = field(default_factory=dict)
     """Why each of these rules could not be put to the test."""
+    warning: str = ""
+    """What breaks no rule, but would keep the driver from ever seeing green."""
 
     def fail(self, rule: str, *problems: str) -> None:
         self.problems[rule] = list(dict.fromkeys([*self.problems[rule], *problems]))
@@ -58,13 +60,15 @@ class Findings:
 
 def judge_conversation(vehicle: Vehicle, haulage: Haulage | None, findings: Findings) -> None:
     findings.fail("stays-connected", *(f"it was lost: {why}" for why in vehicle.line.losses))
-    findings.fail("readable", *vehicle.line.unreadable)
+    findings.fail("readable", *vehicle.line.unreadable.values())
     findings.fail("defines-fleet", *_undefined(vehicle, haulage))
     findings.fail("names-trucks", *_strangers(vehicle))
     findings.fail("keeps-timestamps", *_restamped(vehicle, haulage))
     findings.fail("same-escort", *_changed_terms(vehicle))
     if not vehicle.answers():
         findings.skip("nothing was answered", "defines-fleet", "names-trucks", "keeps-timestamps")
+    elif not any(_moment(answer.timestamp) for answer in vehicle.answers()):
+        findings.skip("no response has a Timestamp in ISO 8601 form", "keeps-timestamps")
     if not vehicle.line.messages:
         findings.skip("the FMS sent nothing", "readable")
 

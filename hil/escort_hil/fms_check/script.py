@@ -87,6 +87,12 @@ class _Script:
             if haulage:
                 await self._look_for_updates(haulage)
                 await self._lose_synchronisation(haulage, escort_id)
+        if vehicle.answers(escort_id) and vehicle.unanswered(escort_id, 0, "Activated"):
+            words = {answer.word for answer in vehicle.answers(escort_id)} - {"Activated"}
+            self.findings.warning = (
+                "The escort never became Active, so a driver would not have been shown green. "
+                f"Some answers were {' or '.join(sorted(words)) or 'missing'}"
+            )
         await self._deactivate(escort_id)
         if haulage:
             await self._reject(haulage)

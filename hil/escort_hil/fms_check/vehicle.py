@@ -98,13 +98,21 @@ class Vehicle:
         """Who has yet to answer with one of these words. Empty if nobody has."""
         senders = {each.sender for each in self.answers(escort_id, since) if each.word in words}
         if not senders:
-            return "nobody answered"
+            return "nobody answered" + self._near_miss(since)
         missing = set() if self.id in senders else self.trucks() - senders
         return (
             f"{len(missing)} of the trucks did not answer, such as {min(missing)}"
             if missing
             else ""
         )
+
+    def _near_miss(self, since: int) -> str:
+        """Why an FMS that believes that it answered was not heard."""
+        for message in self.line.messages[since:]:
+            response = message.activate_escort_response_v1 or message.deactivate_escort_response_v1
+            if response and response.escort_id.lower() not in self.made:
+                return f". A response came for another EscortId, {response.escort_id}"
+        return ". A message could not be read: see `readable`" if self.line.unreadable else ""
 
     def was_ended(self, escort_id: str, since: int = 0) -> bool:
         """Whether the FMS has said that it is deleting the escort."""

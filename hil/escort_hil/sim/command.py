@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from escort_agent.model.errors import ConfigError, UserError
+from escort_agent.model.words import counted
 from escort_hil.fms.servers import LinkKind
 from escort_hil.fms.target import target_from, target_options
 from escort_hil.report.text import printable
@@ -45,17 +46,24 @@ def sim(vehicles: int, seconds: float, link: LinkKind | None, **aim: Any) -> Non
         single = Single(target, link or "ws", _say)
         run_until_signalled(_stoppable(single, seconds))
         arrived, trouble = single.arrived, single.trouble
-        _say(f"{arrived} updates arrived")
+        _say(f"{counted(arrived, 'update')} arrived")
+        never_active = int(not single.was_active)
     else:
         fleet = Fleet(vehicles, target, link or "ws", _say)
         run_until_signalled(_stoppable(fleet, seconds))
         made, arrived, skipped, streaming = fleet.tally()
-        trouble = fleet.trouble()
-        _say(f"{streaming} vehicles made {made} updates, and {arrived} arrived")
+        trouble, never_active = fleet.trouble(), fleet.never_active()
+        senders = counted(streaming, "vehicle")
+        _say(f"{senders} made {counted(made, 'update')}, and {arrived} arrived")
         if skipped:
-            _say(f"{skipped} more were skipped. This computer may be too busy for so many vehicles")
+            _say(f"This computer skipped {skipped} more. It may be too busy for so many vehicles")
     if not arrived:
         raise UserError(f"no update arrived. {trouble}".strip())
+    if never_active:
+        _say(
+            f"Warning: {counted(never_active, 'vehicle')} never had an Active escort. "
+            "`escort-hil check-fms` shows what is wrong with an FMS's answers"
+        )
 
 
 async def _stoppable(work: Single | Fleet, seconds: float) -> None:

@@ -53,6 +53,8 @@ class Escorter:
         """`now` gives the seconds since `zero_unix_s`."""
         assert config.fms
         self.made = self.skipped = 0
+        self.is_active = self.was_active = False
+        """Whether the trucks have confirmed its escort: now, and at any time."""
         self.trouble = ""
         """Why the link is down, if it is."""
         self.link = LightLink(config.fms, config.equipment_id, self._on_link)
@@ -107,3 +109,6 @@ class Escorter:
             if isinstance(action, events.Send):
                 self.made += action.stream is not None
                 self.link.send(action)
+            elif isinstance(action, events.Note) and action.topic == "escort":
+                self.is_active = " is Active" in action.text.partition(":")[0]
+                self.was_active |= self.is_active

@@ -79,6 +79,10 @@ class Fleet:
             streaming=sum(each.made > 0 for each in fleet),
         )
 
+    def never_active(self) -> int:
+        """How many of the vehicles never had their escort confirmed."""
+        return sum(not each.was_active for each in self._escorters)
+
     def trouble(self) -> str:
         """Why a vehicle's link is down, if one is."""
         return next((each.trouble for each in self._escorters if each.trouble), "")
@@ -138,8 +142,11 @@ class Fleet:
         end = time.monotonic() + seconds
         while end - time.monotonic() > _REPORT_EVERY_S:
             await asyncio.sleep(_REPORT_EVERY_S)
-            tally = self.tally()
-            progress = f"{tally.streaming} streaming, {tally.made} made, {tally.arrived} arrived"
+            tally, active = self.tally(), sum(each.is_active for each in self._escorters)
+            progress = (
+                f"vehicles: {tally.streaming} streaming, {active} Active; "
+                f"updates: {tally.made} made, {tally.arrived} arrived"
+            )
             self._say(f"{time.monotonic() - began:5.0f} s  {progress}  {self.trouble()}".rstrip())
         await asyncio.sleep(end - time.monotonic())
         self.stop.set()

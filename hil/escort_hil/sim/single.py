@@ -58,6 +58,7 @@ class Single:
         self.stop = asyncio.Event()
         self.arrived = 0
         """Updates that the server or broker has acknowledged."""
+        self.was_active = False
         self.trouble = ""
         """Why the link is down, if it is."""
         self._target, self._link, self._say = target, link, say
@@ -125,6 +126,7 @@ class Single:
             verdict = "{title}: {detail}".format_map(status["protection"])
             self.arrived += max(0, status["updates_sent"] - self._counted)
             self._counted, link = status["updates_sent"], status["links"]["fms"]
+            self.was_active |= self._phase() == "Active"
             self.trouble = "" if link["up"] else link["detail"]
             verdict += f" ({self.trouble})" if self.trouble else ""
         if verdict != self._verdict:

@@ -66,9 +66,7 @@ def run_one(name: str, scenario: Scenario, options: Options) -> Outcome:
     began = time.monotonic()
     if not options.simulated and (reason := obstacle(scenario, options.hardware)):
         return Outcome(name, scenario, skipped=reason)
-    scenario = with_settings(scenario, options.settings)
-    if not options.hardware.unit:
-        scenario = _announced(scenario)
+    scenario = _announced(with_settings(scenario, options.settings))
     if options.simulated:
         worlds = _simulate(scenario)
     else:

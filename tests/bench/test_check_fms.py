@@ -13,22 +13,43 @@ from escort_hil.fms.target import Target
 from escort_hil.fms_check.command import check_relay
 from escort_hil.fms_check.rules import NEED_TRUCKS, RULES
 from escort_hil.fms_check.script import check
+from escort_hil.models.protocol import ACTIVATED
 from escort_hil.real.daemon import free_port
-from support.relays import BROKEN, Chatty, ForTheFleet
+from support.relays import BROKEN, Altering, Chatty, ForTheFleet
 
 WITHIN_S = 3
 # A request that is lost cannot reach the trucks either.
 ALSO_BROKEN = {"answers-activation": {"passes-requests"}}
 
 
+def answering(**changes):
+    def change(message, _):
+        if ACTIVATED in message:
+            message[ACTIVATED] |= changes
+        return message
+
+    return lambda: Altering(down=change)
+
+
+NEVER_ACTIVE = answering(Status="Pending")
+OTHER_ID = answering(EscortId="00000000-0000-4000-8000-000000000007")
+MISSPELT = answering(Status="Active")
+
+
 @pytest.fixture(scope="module")
 def findings():
     """All at once, as each mostly waits."""
 
+    async def from_the_vehicle(relay):
+        async with serving(relay) as url:
+            return await check(Target(), url, within_s=1.5)
+
     async def check_all():
         makers = [Relay, ForTheFleet, *(make for _, make in BROKEN)]
-        checks = (check_relay(make(), Target(), WITHIN_S) for make in makers)
-        return dict(zip(makers, await asyncio.gather(*checks), strict=True))
+        checks = [check_relay(make(), Target(), WITHIN_S) for make in makers]
+        mistaken = [NEVER_ACTIVE, OTHER_ID, MISSPELT]
+        checks += [from_the_vehicle(make()) for make in mistaken]
+        return dict(zip(makers + mistaken, await asyncio.gather(*checks), strict=True))
 
     return asyncio.run(check_all())
 
@@ -43,6 +64,15 @@ def test_an_fms_that_keeps_to_the_profile_passes_every_rule(findings, make):
 @pytest.mark.parametrize(("rule", "make"), BROKEN, ids=[rule for rule, _ in BROKEN])
 def test_a_broken_fms_fails_its_own_rule_and_no_other(findings, rule, make):
     assert findings[make].failed == {rule} | ALSO_BROKEN.get(rule, set()), findings[make]
+
+
+@pytest.mark.realtime
+def test_a_beginners_mistakes_are_explained(findings):
+    assert findings[Relay].warning == ""
+    assert "never became Active" in findings[NEVER_ACTIVE].warning
+    assert "another EscortId" in findings[OTHER_ID].problems["answers-activation"][0]
+    assert "could not be read" in findings[MISSPELT].problems["answers-activation"][0]
+    assert len(findings[MISSPELT].problems["readable"]) == 1
 
 
 def test_every_rule_has_a_broken_fms_and_is_on_the_page():

@@ -134,7 +134,11 @@ def test_a_running_unit_is_fed_through_a_serial_port_and_a_can_interface(
     scenario = make_scenario(
         seconds=8,
         faults=[{"kind": "no_fix", "at": 2, "until": 4}],
-        expect=[{"shows": {"reason": "no_fix"}}, {"from": 5, "updates": "flow", "cams": "flow"}],
+        expect=[
+            {"shows": {"reason": "no_fix"}},
+            {"from": 5, "updates": "flow", "cams": "flow"},
+            {"from": 5, "shows": {"protection": {"protected": True}}},
+        ],
     )
     equipment = Hardware(serial=cable[0], can=("virtual", "unit"), unit=(LOOPBACK, http))
     with (

@@ -20,6 +20,7 @@ from escort_hil.models.protocol import ACTIVATE, DEACTIVATE, UPDATE
 from escort_hil.real.daemon import free_port
 from escort_hil.sim import fleet
 from escort_hil.world import Arrival
+from support.relays import Altering
 
 HIL = Path(sys.executable).with_name("escort-hil")
 
@@ -59,6 +60,19 @@ def test_each_vehicle_runs_a_whole_escort_on_its_own_connection(monkeypatch, mos
         assert all(round(b.measured - a.measured, 3) % 1 == 0 for a, b in pairwise(updates))
         assert updates[-1].payload.pose.latitude == pytest.approx(60, abs=0.01)
     assert len(ids) == 7
+
+
+@pytest.mark.realtime
+def test_a_fleet_counts_the_escorts_that_an_fms_never_confirms():
+    async def never_active(relay):
+        async with serving(relay) as url:
+            await (vehicles := fleet.Fleet(2, Target(url))).run(2)
+            return vehicles.never_active()
+
+    async def both():
+        return await asyncio.gather(*map(never_active, (Relay(), Altering(lambda *_: None))))
+
+    assert asyncio.run(both()) == [0, 2]
 
 
 def test_the_python_entry_point_counts_through_a_broker(program):

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from escort_agent.model.mesh_status import Advice
+from escort_agent.model.words import counted
 from escort_hil.encounters.cast import WARM_UP_S, Encounter
 from escort_hil.encounters.contact import gap_m
 from escort_hil.encounters.driver import Driver
@@ -130,7 +131,7 @@ def summary(outcomes: Sequence[Outcome]) -> Iterator[str]:
     changes = sorted(len(each) - 1 for outcome in outcomes for each in outcome.changes)
     collided = sum(outcome.collided for outcome in outcomes)
     stuck = sum(not outcome.finished for outcome in outcomes)
-    yield f"{len(outcomes)} encounters of {len(changes)} vehicles"
+    yield f"{counted(len(outcomes), 'encounter')} of {len(changes)} vehicles"
     yield f"collided: {collided}; did not finish: {stuck}"
     yield f"least gap: {min(outcome.least_gap_m for outcome in outcomes):.1f} m"
     yield f"delay of a vehicle: {_spread(delays_s, ' s')}"

@@ -12,8 +12,13 @@ from escort_hil.scenario import Scenario
 
 # Where a unit under test finds the bench.
 FMS_PORT, RADIO_PORT, NTP_PORT = 8765, 4401, 12300
+UNIT_PAUSE_S = 16.0
+"""A unit is not restarted between scenarios, and would dispute the jump to the next one's start.
+So its sensors are silent for this long, which is just longer than it relies on its last fix."""
 UNIT_LEAD_IN_S = 8.0
-"""A unit is not restarted between scenarios, so it gets this long to accept the new track."""
+"""It then gets this long to accept the new track. A fresh fix has to hold steady for 5 s."""
+UNIT_ANSWERED_FROM_S = 1.5
+"""The lead-in is not judged, so the trucks answer only once they have had an update of the run."""
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from escort_agent.model.errors import UserError
 from escort_hil.live.clock import Clock
-from escort_hil.live.hardware import UNIT_LEAD_IN_S, Hardware
+from escort_hil.live.hardware import UNIT_LEAD_IN_S, UNIT_PAUSE_S, Hardware
 from escort_hil.live.process import fetch_status
 from escort_hil.live.sockets import Address, UdpPeer, text
 from escort_hil.live.station import Station
@@ -62,11 +62,10 @@ async def open_rig(
         for station in stations:
             station.agent.own_group = own_group
             await station.open([addresses[other] for other in meshed if other is not station])
-        for station in stations:
-            await _wait_until_up(station, hardware)
+        pause_s = max([await _wait_until_up(station, hardware) for station in stations])
         # On the host's own time, the epochs fall on its whole seconds.
         now_s = time.time()
-        start_s = now_s if scenario.start else math.ceil(now_s + lead_in_s)
+        start_s = now_s if scenario.start else math.ceil(now_s + pause_s + lead_in_s)
         calendar = scenario.calendar(time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(start_s)))
         clock.start(start_s - now_s)
         for station in stations:
@@ -75,21 +74,27 @@ async def open_rig(
         yield Rig(stations, clock)
 
 
-async def _wait_until_up(station: Station, hardware: Hardware) -> None:
-    """An agent that ends or hangs is left for the judge. A unit that is not there is an error."""
+async def _wait_until_up(station: Station, hardware: Hardware) -> float:
+    """Returns the pause that it needs before the run.
+
+    An agent that ends or hangs is left for the judge. A unit that is not there is an error.
+    """
     world = station.world
     deadline = time.monotonic() + (_UNIT_ANSWERS_WITHIN_S if hardware.unit else _START_WITHIN_S)
     while not (status := await fetch_status(station.http)) and time.monotonic() < deadline:
         if world.trace.misconduct or not (hardware.unit or station.agent.process):
-            return
+            return 0
         await asyncio.sleep(0.05)
     if hardware.unit:
         if not status or "equipment_id" not in status:
             raise UserError(f"no agent answers at http://{text(station.http)}/status")
         # Of the unit's configuration, the judge knows what its status and --set say.
         known = {"vehicle": {"equipment_id": status["equipment_id"]}}
+        known |= {"escort": {"id": status["escort"]["escort_id"]}}
         known |= {"v2x": {}} if "v2x" in status["links"] else {}
         world.config = overridden(known, world.vehicle.agent)
+        return UNIT_PAUSE_S if status["gnss"]["epochs"] else 0
+    return 0
 
 
 async def _mesh_addresses(

@@ -1,6 +1,7 @@
 """One vehicle in real time: its peers, its agent, and the faults that act on them."""
 
 import asyncio
+import math
 import signal
 import ssl
 from collections.abc import Callable, Coroutine
@@ -47,6 +48,7 @@ class Station:
         self.failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._senders: dict[Link, Callable[[bytes], None]] = {}
         self._certificates: list[ssl.SSLContext] = []
+        self._answers_from = ports.UNIT_ANSWERED_FROM_S if hardware.unit else -math.inf
 
     async def open(self, mesh_peers: list[Address]) -> None:
         """Start the peers and then the agent. Until the clock runs, the peers say nothing."""
@@ -164,12 +166,12 @@ class Station:
         return self.world.ntp(request, self._clock.now(), server) if running else None
 
     async def _greet(self) -> None:
-        await self._clock.running.wait()
+        await self._clock.sleep_until(self._answers_from)
         self._post("fms", self.world.greeting(self._clock.now()))
 
     def _from_agent(self, data: bytes) -> None:
         self._record(self.world.trace.fms, data)
-        if self._clock.running.is_set():
+        if self._clock.running.is_set() and self._clock.now() >= self._answers_from:
             self._post("fms", self.world.fms.received(self._clock.now(), data))
 
     def _post(self, link: Link, outbox: Outbox) -> None:

@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from escort_agent.model.events import LinkChanged, Received
+from escort_agent.model.events import LinkChanged, Received, StartEscort
 from escort_agent.model.reasons import Reason
 from support import nmea
 from support.rig import Rig
@@ -110,6 +110,27 @@ def test_every_withheld_second_has_one_reason_and_one_log_line():
         "sending updates",
         "withholding updates (fms_down)",
     ]
+
+
+@pytest.mark.parametrize("after_s", [0.1, 0.3, 0.6, 0.9])
+def test_the_rest_of_the_second_in_which_the_fms_returns_is_not_called_settling(after_s):
+    rig = Rig().drive(3)
+    rig.handle(LinkChanged(0, "fms", False))
+    rig.at(6 + after_s, LinkChanged(0, "fms", True))
+    rig.drive(3)
+    before = rig.status.withheld_s
+    assert rig.drive(3).status.withheld_s == before | {Reason.FMS_DOWN: 4}
+
+
+@pytest.mark.parametrize("after_s", [0.1, 0.9])
+def test_nor_is_that_in_which_an_escort_starts(after_s):
+    rig = Rig(escort={"id": None})
+    rig.at(6 + after_s, StartEscort(0, 1, 50, 10, 10, 5))
+    rig.drive(6)
+    before = rig.status.withheld_s
+    after = rig.drive(3).status.withheld_s
+    assert rig.updates
+    assert after == before | {Reason.NO_ESCORT: before[Reason.NO_ESCORT] + 1}
 
 
 def test_without_an_escort_only_the_radio_hears():

@@ -177,7 +177,8 @@ class Core:
     def _on_epoch(self, epoch: Epoch, time: Instant | Reason, offset_ns: int) -> Iterator[Action]:
         had_state = self.context.state is not None
         state = self.memory.positioning.on_epoch(epoch, time, offset_ns, self.context)
-        return self._publish(state, epoch.anchor, had_state)
+        yield from self._publish(state, epoch.anchor, had_state)
+        self.memory.positioning.record(self.context)
 
     def _publish(
         self, state: VehicleState | None, anchor: bool, had_state: bool

@@ -84,7 +84,6 @@ class Positioning(Struct, kw_only=True):
             self.follow_ns = context.now_ns + _OLDEST_NS + SECOND // 2 if self.wheels else None
         if isinstance(epoch.fix, Reason) and epoch.fix is not Reason.NO_HEIGHT:
             self.estimator.tracker.sources.lose_receiver()
-        self._record(context)
         if isinstance(result, Reason):
             self._refuse(result, context)
             return None
@@ -124,9 +123,10 @@ class Positioning(Struct, kw_only=True):
         offset_ns = self.estimator.reckoning.tai_minus_monotonic_ns
         self.estimator.follow(to_instant(context.now_ns - _OLDEST_NS, offset_ns), wheels)
         self.follow_ns = None if self.estimator.is_lost else context.now_ns + SECOND
-        self._record(context)
+        self.record(context)
 
-    def _record(self, context: Context) -> None:
+    def record(self, context: Context) -> None:
+        """Call after each epoch, once its update has left."""
         if self.live and context.is_due(self.record_ns):
             self.record_ns = context.now_ns + _RECORDS_EVERY_NS
             context.emit(Sources(self.estimator.tracker.sources.status()))

@@ -312,3 +312,31 @@ def test_doubt_may_last_only_where_no_evidence_ends_it(lie, tables, needless):
     world = run(lie, **tables)
     rewrite(world, 25, 30, sigma("Latitude"), rb"\g<1>3")
     assert any("position" in problem for problem in caution(world)) == needless
+
+
+SLIPS = {"legs": [{"seconds": 8, "speed_mps": 8}, {"seconds": 3, "speed_mps": 8, "slip": 0.4}]}
+CRAWLS = {"legs": [{"seconds": 4, "speed_mps": 4}, {"seconds": 9, "speed_mps": 0.4}]}
+NO_VELOCITY = RECEIVER | {"sentences": ["GGA", "GST", "ZDA"]}
+
+
+@pytest.mark.parametrize(
+    ("route", "receiver", "least_mps", "needless"),
+    [
+        (SLIPS, RECEIVER, 0, True),
+        (SLIPS, NO_VELOCITY, 0, False),
+        (CRAWLS, RECEIVER, 0.7, True),
+        (CRAWLS, NO_VELOCITY, 0.3, True),
+        (CRAWLS, NO_VELOCITY, 0.7, False),
+    ],
+)
+def test_wheels_against_the_positions_alone_leave_a_doubt(route, receiver, least_mps, needless):
+    world = run(route=route, receiver=receiver, wheels={"least_mps": least_mps})
+    rewrite(world, 25, 30, sigma("Latitude"), rb"\g<1>3")
+    assert any("position" in problem for problem in caution(world)) == needless
+
+
+@pytest.mark.parametrize(("size", "needless"), [(1.2, False), (1.4, True)])
+def test_so_does_a_wrong_height_that_a_ramp_could_explain(size, needless):
+    world = run(fault("wrong_fix", 6, 8, size=size, tilt_deg=90))
+    rewrite(world, 25, 30, sigma("Latitude"), rb"\g<1>3")
+    assert any("position" in problem for problem in caution(world)) == needless

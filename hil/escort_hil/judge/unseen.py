@@ -20,7 +20,7 @@ _DETECTABLE_SIGMAS = 4.0  # Baarda's figure for 0.1% false alarms and 80% detect
 _UNSEEN_M = 0.5
 _UNSEEN_DEG = 2.0  # A loaded vehicle crabs by about this much on a camber.
 _UNSEEN_MPS = 0.2  # What 2% of tyre wear is worth at 10 m/s.
-_GRADE_CHANGE = 0.16  # From one ramp of 8% on to another.
+GRADE_CHANGE = 0.16  # From one ramp of 8% on to another.
 _SLOWEST_MPS = 0.3
 _LINGERS_S = 2.0  # A false value is still in a filter for an epoch or two after it ends.
 
@@ -35,7 +35,7 @@ def unseen(world: World, at: float) -> dict[str, float]:
     if lies:
         hidden |= {"heading": _UNSEEN_DEG, "speed": _UNSEEN_MPS}
     if any("position" in LIES[lie.kind].falsifies for lie in lies):
-        up_m = _UNSEEN_M + _GRADE_CHANGE * speed_mps / receiver.rate_hz
+        up_m = _UNSEEN_M + GRADE_CHANGE * speed_mps / receiver.rate_hz
         hidden |= {"north": _UNSEEN_M, "east": _UNSEEN_M, "up": up_m}
     if isinstance(world.path, Drive) and (lies or receiver.velocity_lag_s):
         witnesses = Witnesses(receiver, world.vehicle.wheels, world.path, world.faults)

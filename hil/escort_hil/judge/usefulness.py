@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from functools import cached_property
 from itertools import groupby, pairwise
 
+from escort_hil.judge.unseen import GRADE_CHANGE
 from escort_hil.judge.update import Update
 from escort_hil.models.drive import ACCELERATION_MPS2, SHARPEST_BEND_DPS, Drive
 from escort_hil.models.faults import KINDS, Fault
@@ -102,6 +103,8 @@ class _Case:
         world, at, sigmas = self._world, update.measured, update.payload.accuracy
         if not self._position_is_sound(at):
             return {}
+        if any(each <= at < each + _FADES_S for each in self._wheels_unchecked):
+            return {}
         receiver, since = world.vehicle.receiver, at - RECOVERY_S
         scale = max(1, world.setting("fusion", "sigma_floor_scale", 1))
         most_m = _TIMES_TRUE_SIGMA * scale * max(receiver.north_sigma_m, receiver.typical_sigma_m)
@@ -140,6 +143,17 @@ class _Case:
             and not any(f.at <= at < f.until + _FADES_S for f in self._unsettled)
         )
 
+    @cached_property
+    def _wheels_unchecked(self) -> list[float]:
+        """When wheels slip or miss a crawl with no velocity, which is one source against one."""
+        witnesses = self._witnesses
+        return [
+            at
+            for at in range(math.ceil(self._world.scenario.seconds))
+            if witnesses.wheels_mislead(at, at + 1)
+            and not witnesses.is_sound("velocity", at, at + 1)
+        ]
+
     def _leaves_doubt(self, fault: Fault) -> bool:
         """Whether an agent cannot know, during it or after, which story was the true one."""
         start, end = fault.at - _START_S, min(fault.until, self._world.scenario.seconds)
@@ -153,7 +167,7 @@ class _Case:
             others = self._faults.during(
                 start, end + _START_S, *SPOILT_BY["velocity"], *SPOILT_BY["position"]
             )
-            return start < 0 or others != [fault]
+            return start < 0 or others != [fault] or self._passes_for_a_ramp(fault)
         if "position" in falsifies:
             return True
         if "velocity" in falsifies:
@@ -165,6 +179,15 @@ class _Case:
             stands = any(self._drive.truth(at).speed_mps < _STANDING_MPS for at in moments)
             return not sound("velocity") or (fault.amount > 0 and stands)
         return False
+
+    def _passes_for_a_ramp(self, fault: Fault) -> bool:
+        """Whether the road could hide one of a wrong fix's two jumps in height."""
+        up_m = fault.kind == "wrong_fix" and abs(
+            fault.amount * math.sin(math.radians(fault.tilt_deg))
+        )
+        ends = (at for at in (fault.at, fault.until) if at < self._world.scenario.seconds)
+        fastest_mps = max(self._drive.truth(at).speed_mps for at in ends)
+        return 0 < up_m < GRADE_CHANGE * fastest_mps / self._world.vehicle.receiver.rate_hz
 
     def _front_is_known(self, at: float) -> bool:
         return self._front_shown[max(0, min(math.floor(at) - 2, len(self._front_shown) - 1))]

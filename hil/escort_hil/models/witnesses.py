@@ -107,11 +107,21 @@ class Witnesses:
         """It is fitted, and the agent hears the truth from it all that time."""
         if source not in self._fitted or self._faults.during(start, end, *SPOILT_BY[source]):
             return False
-        if source != "wheels" or not self._least_mps:
-            return True
+        return source != "wheels" or not self._creeps_unfelt(start, end)
+
+    def wheels_mislead(self, start: float, end: float) -> bool:
+        """They are heard and have no fault, but they slip or miss a crawl."""
+        faults = self._faults
+        heard = any(not faults.during(at, at, *SPOILT_BY["wheels"]) for at in (start, end))
+        slips = any(truth.slip for truth in self._truths(start, end))
+        return "wheels" in self._fitted and heard and (slips or self._creeps_unfelt(start, end))
+
+    def _creeps_unfelt(self, start: float, end: float) -> bool:
+        if not self._least_mps:
+            return False
         # A stop passes through the speeds that the wheels cannot measure. Creeping stays there.
         unfelt = (0 < truth.speed_mps < self._least_mps for truth in self._truths(start, end))
-        return not any(before and after for before, after in pairwise(unfelt))
+        return any(before and after for before, after in pairwise(unfelt))
 
     def wheels_grip(self, start: float, end: float) -> bool:
         """They give the speed. Wheels that slip still show that the vehicle moves."""

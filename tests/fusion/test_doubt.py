@@ -6,7 +6,7 @@ import pytest
 
 from escort_agent.fusion.accuracy import accuracy_of
 from escort_agent.fusion.contest import Contest
-from escort_agent.fusion.doubt import Creep, Doubt, Window
+from escort_agent.fusion.doubt import Doubt, Window
 from escort_agent.fusion.height import Height
 from escort_agent.fusion.integrity import Integrity
 from escort_agent.fusion.sources import Source
@@ -179,18 +179,13 @@ def test_a_doubt_is_dropped_once_it_is_small_beside_the_fixs_own_sigma(noise_m, 
     assert (doubt != Doubt()) is kept
 
 
-def test_the_window_remembers_4_s_and_the_creep_most_of_a_minute():
-    window, creep = Window(), Creep()
+def test_the_window_remembers_4_s():
+    window = Window()
     for _ in range(2):
         window.add(1j, 1, 4, 2 + 0j)
-        creep.add(1j, 0.5, 40, 2 + 0j)
     total = 1 + 1 / math.e
-    for each in (window, creep):
-        assert (*each.miss, *each.change) == pytest.approx((0, total, 2 * total, 0))
-    assert (window.variance, creep.bias_m) == pytest.approx((1 + math.e**-2, 20 * total))
-    creep = Creep((0, 2), bias_m=0.3)
-    creep.weigh(0.4**2)
-    assert creep.hint_m == pytest.approx(2 - 2.5 * 0.5)
+    assert (*window.miss, *window.change) == pytest.approx((0, total, 2 * total, 0))
+    assert window.variance == pytest.approx(1 + math.e**-2)
 
 
 @pytest.mark.parametrize(("sum_m", "hint_m"), [(3, 0), (5, 0), (8, 3)])

@@ -68,7 +68,7 @@ def test_it_thaws_by_moving_no_further_than_the_vehicle_may_have(step_m, thaws):
     assert (stall.hidden_m == 0) is thaws
 
 
-@pytest.mark.parametrize(("step_m", "thaws"), [(16.2, True), (16.3, False)])
+@pytest.mark.parametrize(("step_m", "thaws"), [(26.2, True), (26.3, False)])
 def test_with_no_wheels_to_count_the_distance_it_may_have_gathered_speed(step_m, thaws):
     stall = Stall()
     stall.check(Sources(), sighting(speed_mps=10), 0)

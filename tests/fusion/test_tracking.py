@@ -65,13 +65,6 @@ def test_a_drift_too_slow_for_one_step_shows_in_the_sum():
     assert not any(jumps[:2])
 
 
-@pytest.mark.parametrize(("drift_mps", "covered"), [(0.1, False), (0.15, True)])
-def test_a_drift_too_slow_for_that_sum_widens_the_sigma(drift_mps, covered):
-    jumps, position, _ = against_velocity([drift_mps] * 30, lessons=60)
-    assert not any(jumps)
-    assert (position.unexplained_m > 0) is covered
-
-
 def against_filter(
     miss, on_wheels=False, excused_m=0, position=None, motion=None, sources=None, **seen
 ):
@@ -300,12 +293,12 @@ def test_askew_antennas_show_beyond_what_sideslip_turns_and_noise_explain(
             {
                 "position__doubt__size_m": 3,
                 "position__window__hint_m": 1,
-                "position__creep__hint_m": 2,
+                "position__drift__hint_m": 2,
             },
             (5, 10),
         ),
         (
-            {"height__doubt__size_m": 3, "height__window__hint_m": 2, "height__creep__hint_m": 1},
+            {"height__doubt__size_m": 3, "height__window__hint_m": 2, "height__hint_m": 1},
             (2.5, 5),
         ),
         ({"landing__doubt_m": 2, "position__doubt__size_m": 1}, (3, 6)),

@@ -87,7 +87,7 @@ def taught(seconds, lag_s=0.0, drift_mps=0.0, swing_mps=1.0, mean_mps=10.0, calm
     return doppler
 
 
-@pytest.mark.parametrize(("lag_s", "learned_s"), [(0, 0), (0.4, 0.4), (0.95, 0.7), (-0.3, -0.1)])
+@pytest.mark.parametrize(("lag_s", "learned_s"), [(0, 0), (0.4, 0.4), (0.95, 0.7), (-0.3, -0.01)])
 def test_a_lag_is_learned_up_to_0_7_s(lag_s, learned_s):
     doppler = taught(20, lag_s)
     assert doppler.lag_s == pytest.approx(learned_s, abs=0.03)
@@ -100,13 +100,13 @@ def test_a_steady_speed_teaches_no_lag():
 
 @pytest.mark.parametrize(
     ("changes", "least_mps", "most_mps"),
-    [({}, 0.04, 0.04), ({"drift_mps": 0.2}, 0.12, 0.14),
+    [({}, 0, 0.02), ({"drift_mps": 0.2}, 0.12, 0.14),
      ({"drift_mps": 0.2, "calm": False}, 0.06, 0.06),
      ({"drift_mps": 0.2, "mean_mps": 0.3}, 0.06, 0.06),
      ({"drift_mps": 0.2, "mean_mps": 0}, 0.06, 0.06)],
 )  # fmt: skip
 def test_the_usual_drift_is_learned_only_while_driving_calmly(changes, least_mps, most_mps):
-    assert least_mps <= taught(30, swing_mps=0, **changes).bias_mps <= most_mps
+    assert least_mps <= taught(30, swing_mps=0, **changes).drift_variance ** 0.5 <= most_mps
 
 
 def checked(motion, on_wheels=False, velocity=None, sources=None, step=0j, **seen):
@@ -279,7 +279,7 @@ def stuck_for(seconds):
 
 @pytest.mark.parametrize(
     ("stuck_s", "step_s", "sigmas"),
-    [(0.9, 1, (0, 0)), (2, 1.5, (3, 16)), (2, 0.25, (6, 32)), (9, 1, (6, 32))],
+    [(0.9, 1, (0, 0)), (2, 1.5, (3, 16)), (2, 0.25, (6, 32)), (9, 1, (6, 72))],
 )
 def test_a_stuck_value_counts_for_no_more_than_a_driver_can_have_done(stuck_s, step_s, sigmas):
     reading, repeats = Reading(5, 0), stuck_for(stuck_s)

@@ -17,18 +17,18 @@ _SIGMAS_M = {
 }
 RTK = (Quality.RTK_FLOAT, Quality.RTK_FIXED)
 _UP_PER_HORIZONTAL = 2.0  # every satellite is above the antenna
-_UNSTATED_HDOP = 2.0
-_DOUBTFUL_HEIGHT_FACTOR = 3.0
-_FRESH_CORRECTIONS_S = 10.0
+_UNSTATED_HDOP = 2.0  # a fair sky, not a good one
+_DOUBTFUL_HEIGHT_FACTOR = 3.0  # errs wide, since nothing shows how poor such a height is
+_FRESH_CORRECTIONS_S = 10.0  # so that a few lost messages cost nothing
 _STALE_DRIFT_MPS = 0.005  # of satellite clocks and the ionosphere, against an old correction
 _FULL_SKY = 12  # satellites; many receivers count no further
 _FEWEST_TO_CHECK_A_FIX = 7  # with fewer, wrong integers fit the measurements as well as right ones
-_POOREST_FLOAT_M = 25.0
+_POOREST_FLOAT_M = 25.0  # chosen on Nagoya, whose float solutions were up to 57 m out
 _BIAS_WANDERS = 0.25  # the share of that error which changes as fast as the rest
 ERROR_LASTS_S = 20.0
 """The correlation time of a receiver's error, which multipath sets."""
-_CARRIER_NOISE_M = 0.02
-_WHITE_SHARE = 0.05
+_CARRIER_NOISE_M = 0.02  # as much as an RTK fix may step; less would take its noise for jumps
+_WHITE_SHARE = 0.05  # more would hide small jumps, and less would take noise for them
 _WIDEST_M = 1000.0  # a wider sigma tells the filter no less, and would cost it its precision
 
 

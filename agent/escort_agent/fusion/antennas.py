@@ -9,15 +9,17 @@ from escort_agent.fusion.contest import Contest
 from escort_agent.fusion.heading import Direction
 from escort_agent.fusion.kalman import HEADING, SPEED
 from escort_agent.fusion.motion import Motion, wrapped
+from escort_agent.fusion.repeats import Repeats
 from escort_agent.fusion.sighting import Sighting
 from escort_agent.fusion.skew import Skew
 from escort_agent.fusion.sources import GATE, Sources
+from escort_agent.fusion.velocity_reading import MOVING_MPS
 
 _SIGMA_DEG = 0.4  # a baseline of about a metre
-_SAME_LINE_RAD = math.radians(15)
-_PROVES_WITHIN_RAD = math.radians(3)
-_SHARP_TEST_RAD = math.radians(1)
-_MOVING_MPS = 2.0
+_SAME_LINE_RAD = math.radians(15)  # loose, since this only tells the front from the back
+_PROVES_WITHIN_RAD = math.radians(3)  # a vaguer heading would pass antennas that are askew
+_SHARP_TEST_RAD = math.radians(1)  # how far a bend may blur the course in a test that counts
+_MOVING_MPS = 2.0  # above this, the course's noise is under 1.5°
 
 
 class Antennas(Struct):
@@ -26,6 +28,7 @@ class Antennas(Struct):
     noise: float = 0.0
     skew: Skew = field(default_factory=Skew)
     contest: Contest = field(default_factory=Contest)
+    repeats: Repeats = field(default_factory=Repeats)
 
     def check(self, motion: Motion, sources: Sources, direction: Direction, seen: Sighting) -> int:
         """Returns 1 if they agree with the heading, -1 if they are opposite to it, and else 0."""
@@ -39,6 +42,8 @@ class Antennas(Struct):
             self.skew.follow(motion, seen, before_rad, self.heading_rad, sources.velocity.dismissed)
         # A receiver that loses its heading may repeat the last one, or say zero.
         is_news = self.heading_rad != before_rad and fix.heading_deg != 0
+        moving = abs(motion.speed_mps) > MOVING_MPS
+        self.repeats.follow(self.heading_rad == before_rad, moving, seen.seconds)
         if not direction.is_known(motion) and source.proven and is_news:
             if motion.oriented and math.cos(self.heading_rad - motion.heading_rad) < 0:
                 motion.turn_round()
@@ -71,6 +76,8 @@ class Antennas(Struct):
         if source.test(turn_rad, variance + self.noise, min(seen.seconds, 1) * counts):
             self.contest.close()
             source.proven |= variance < _PROVES_WITHIN_RAD**2 + self.noise and not skew_rad
+            if skew_rad and self.repeats.is_stuck:
+                source.find("implausible")
             seen.doubt(0.0, skew_rad * source.proven)
             if source.proven and is_news:
                 kalman.fuse(HEADING, turn_rad, self.noise)
@@ -78,6 +85,8 @@ class Antennas(Struct):
             source.find("confirmed")
             sources.yaw_rate.find("outvoted")
             direction.correct(motion, turn_rad, self.noise)
+        elif self.repeats.is_stuck:
+            source.find("implausible")
         elif not source.dismissed:
             seen.doubt(0.0, turn_rad)
             moves = abs(motion.speed_mps) > GATE * kalman.sigma(SPEED)

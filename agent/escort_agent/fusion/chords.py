@@ -13,8 +13,8 @@ from escort_agent.fusion.sources import GATE
 from escort_agent.model.vehicle_state import Quality
 
 _SHORTEST_ROUGH_S = 0.95  # without an RTK fix, one step may be anything
-_LONGEST_S = 4.0
-_ACCELERATION_SIGMA_MPS2 = 1.0
+_LONGEST_S = 4.0  # a longer chord stands out from more noise, but cuts across bends
+_ACCELERATION_SIGMA_MPS2 = 1.0  # of ordinary driving, which a chord's mean speed lags
 
 
 class Chords(Struct):

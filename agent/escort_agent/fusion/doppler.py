@@ -7,27 +7,37 @@ from msgspec import Struct, field
 
 from escort_agent.fusion.repeats import Repeats
 from escort_agent.fusion.sighting import LONGEST_STEP_S, ZERO, Pair, Sighting, pair
-from escort_agent.fusion.sources import GATE
+from escort_agent.fusion.sources import GATE, HINT
 from escort_agent.model import geo
+from escort_agent.model.vehicle_state import Quality
 
 SIGMA_MPS = 0.05  # data sheets give 0.03 to 0.05 in the open
-# How fast the velocity and the positions part company is learned, from what two real drives show.
+# How fast the velocity and the positions part is learned. This cautious start and the floor under
+# it were chosen on two real drives.
 _FIRST_DRIFT_MPS = 0.06
 _LEAST_DRIFT_MPS = 0.02
-_STEADY_ERROR_MPS = 0.04
-_DRIFT_LASTS_S = 4.0
-_MOST_LESSONS = 60
-_LAG_SIGMA_S = 0.2
+# The steady error of a sound velocity, along the road and across it. No slower drift can be seen,
+# and smaller values would widen the sigmas of sound drives. Mountain View's errors are below the
+# first. The second was chosen on Berlin's reference track, whose course and positions part that
+# fast for seconds at a time.
+_SPEED_ERROR_MPS = 0.04
+_SIDEWAYS_ERROR_MPS = 0.07
+_KNOWN_LAG_SIGMA_S = 0.05  # good enough that learning can wait while a drift is suspected
+_DRIFT_LASTS_S = 4.0  # an error of the velocity is taken to last as long as the window
+_MOST_LESSONS = 60  # about a minute of driving, so that it follows a change of sky
+_WALK_LESSONS = 12  # fewer would let one odd step blunt the test for drift
+_LAG_SIGMA_S = 0.2  # so that the longest lag seen, 0.48 s, is within 2.5 sigmas of none
 _LONGEST_LAG_S = 0.7  # receivers filter their velocity, and a real one lagged by 0.48 s
-_LAG_WANDER = 0.002**2
-_TEACHES_MPS = 0.4
-_SMOOTHS_S = 0.3
-_HAS_TURN_RATE_MPS = 1.0
+_SHORTEST_LAG_S = -0.01  # a filter only delays, and more room here would hide a drift
+_LAG_WANDER = 0.002**2  # a lag hardly changes, but learning must never stop
+_TEACHES_MPS = 0.4  # eight sigmas of the velocity, so that noise teaches nothing
+_SMOOTHS_S = 0.3  # longer is less noisy, but late at the start of a bend or of braking
+_HAS_TURN_RATE_MPS = 1.0  # any slower, the course's noise would pass for turning
 _FASTEST_TURN_RATE = 0.8  # radians a second: full lock at 5 m/s
-_BRISK_MPS2 = 2.5
+_BRISK_MPS2 = 2.5  # the most that ordinary driving gives
 _ABRUPT_LASTS_S = 4.0  # time for the positions to show whether the new speed is true
-_HARDEST_MPS2 = 4.0
-_BEYOND_GRIP_MPS2 = 10.0
+_HARDEST_MPS2 = 4.0  # so that one false speed is not carried far over the lag
+_BEYOND_GRIP_MPS2 = 10.0  # about 1 g
 _JOLT_MPS = 1.5  # a roof antenna that sways, or a receiver that lets go of a standstill
 _JERK_SIGMA_MPS2 = 0.5  # the change in acceleration within a lag
 
@@ -53,11 +63,14 @@ class Doppler(Struct):
     lag_s: float = 0.0
     lag_variance: float = _LAG_SIGMA_S**2
     drift_variance: float = _FIRST_DRIFT_MPS**2
+    walk: float = SIGMA_MPS**2
+    """What the velocity's noise adds in a second to the variance of a sum of steps."""
     lessons: int = 2
-    # Both are learned from about a second at a time.
+    # All three are learned from about a second at a time.
     lesson_s: float = 0.0
     lesson_miss: Pair = ZERO
     lesson_change: Pair = ZERO
+    last_miss: Pair | None = None
 
     def follow(self, seen: Sighting) -> None:
         """Fills in `seen.doppler`, if both ends of the step have a velocity."""
@@ -90,9 +103,13 @@ class Doppler(Struct):
         if before is None or self.velocity is None:
             return
         change = now - complex(*before)
-        seen.doppler = (now - change / 2) * seconds + self.lag_s * change
+        # In a turn the mean of the two ends is shorter than the mean velocity.
+        arc = 1 + (self.turn_rate * seconds) ** 2 / 12
+        seen.doppler = (now - change / 2) * seconds * arc + self.lag_s * change
         # The mean of the two ends is exact only if the acceleration between them is steady.
         self.bend_m = abs(change - complex(*self.change)) * seconds / 8
+        if min(speed_mps, before_mps) < GATE * SIGMA_MPS:  # it may stop or set off at any moment
+            self.bend_m = max(self.bend_m, abs(change) * seconds / 8)
         noise = max(_LEAST_DRIFT_MPS, (seen.fix.sigma_speed_mps or 0) / 2) ** 2
         if course_deg is None:
             noise += speed_mps**2
@@ -115,14 +132,41 @@ class Doppler(Struct):
     def is_stuck(self) -> bool:
         return self.speed_repeats.is_stuck or self.course_repeats.is_stuck
 
+    def bias_mps(self, miss: complex, grade: float) -> float:
+        """The steady error that a sound velocity may have, in the direction of `miss`."""
+        if self.speed_repeats.length and self.course_repeats.length:
+            return GATE * SIGMA_MPS  # it may have stuck, with the noise of that moment
+        velocity = complex(*self.velocity or ZERO)
+        if not miss or abs(velocity) < _TEACHES_MPS:
+            return _SPEED_ERROR_MPS
+        way = miss / velocity
+        # A receiver may give the speed along the slope, and not over the map.
+        along_mps = _SPEED_ERROR_MPS + abs(velocity) * grade * grade / 2
+        return math.hypot(along_mps * way.real, _SIDEWAYS_ERROR_MPS * way.imag) / abs(way)
+
+    def lag_share(self, miss: complex, change: complex) -> float:
+        """The variance that an error in the lag adds to `miss`. The lag can only be so short."""
+        variance = self.lag_variance
+        if (miss * change.conjugate()).real < 0:
+            variance = min(variance, ((self.lag_s - _SHORTEST_LAG_S) / HINT) ** 2)
+        return variance * abs(change) ** 2
+
     @property
-    def bias_mps(self) -> float:
-        return max(math.sqrt(self.drift_variance), _STEADY_ERROR_MPS)
+    def unseen_m(self) -> float:
+        """The sigma of the move within the lag that a change of acceleration has yet to show."""
+        return _JERK_SIGMA_MPS2 * self.lag_s**2
+
+    def walk_variance(self, seen: Sighting) -> float:
+        """`walk`, but no less than the data sheets give if the noise lasts half a second."""
+        stated = max(seen.fix.sigma_speed_mps or 0, SIGMA_MPS) ** 2 * max(seen.seconds, 0.5)
+        return max(stated, self.walk)
 
     def drift_variances(self, seconds: float) -> tuple[float, float]:
         """What the learned drift adds to one step's variance, and to that of a sum of steps."""
-        drift = self.drift_variance * ((self.speed_mps or 0) > _TEACHES_MPS)
-        return drift * seconds**2, drift * seconds * _DRIFT_LASTS_S
+        if (self.speed_mps or 0) <= _TEACHES_MPS:
+            return 0.0, 0.0
+        lasting = max(self.drift_variance, _SPEED_ERROR_MPS**2)
+        return self.drift_variance * seconds**2, lasting * seconds * _DRIFT_LASTS_S
 
     def speed(self, seen: Sighting) -> tuple[float, float]:
         """The speed now, and its variance."""
@@ -134,7 +178,7 @@ class Doppler(Struct):
         )
         return max((self.speed_mps or 0) + self.lag_s * acceleration, 0), variance
 
-    def learn(self, seen: Sighting, calm: bool) -> None:
+    def learn(self, seen: Sighting, calm: bool, may_drift: bool = False) -> None:
         """A lag shows as a step that misses by the lag times the change in velocity."""
         assert seen.doppler is not None
         miss = complex(*self.lesson_miss) + seen.step - seen.doppler
@@ -149,12 +193,26 @@ class Doppler(Struct):
             expected = noise + self.lag_variance * abs(change) ** 2
             shown = min(abs(miss) ** 2 / 2, GATE * (expected + self.drift_variance)) - expected
             self.lessons = min(self.lessons + 1, _MOST_LESSONS)
-            self.drift_variance += (max(shown, 0) - self.drift_variance) / self.lessons
-        if (size_mps := abs(change)) > _TEACHES_MPS:
+            shown = max(min(shown, GATE * (SIGMA_MPS**2 + self.drift_variance)), 0)
+            self.drift_variance += (shown - self.drift_variance) / self.lessons
+        is_sharp = (
+            seen.accuracy.quality is Quality.RTK_FIXED and self.bend_m < GATE * self.walk**0.5 / 3
+        )
+        if is_sharp and self.last_miss and (self.speed_mps or 0) > _TEACHES_MPS:
+            # A drift is the same in two lessons, so their difference shows only the noise.
+            shown = abs(miss - complex(*self.last_miss)) ** 2 * max(seen.seconds, 0.5)
+            self.walk += (min(shown, GATE * self.walk) - self.walk) / _WALK_LESSONS
+            self.walk = max(self.walk, SIGMA_MPS**2 / 2)
+        self.last_miss = pair(miss) if is_sharp else None
+        # While the speed changes, a drift along the road looks like a lag.
+        misleads = self.abrupt_mps or (may_drift and self.lag_variance < _KNOWN_LAG_SIGMA_S**2)
+        if (size_mps := abs(change)) > _TEACHES_MPS and not misleads:
             noise += self.drift_variance
             surprise_s, variance = (miss / change).real, self.lag_variance + noise / size_mps**2
             if surprise_s**2 < GATE**2 * variance:
                 gain = self.lag_variance / variance
-                self.lag_s = max(-0.1, min(self.lag_s + gain * surprise_s, _LONGEST_LAG_S))
+                self.lag_s = max(
+                    _SHORTEST_LAG_S, min(self.lag_s + gain * surprise_s, _LONGEST_LAG_S)
+                )
                 self.lag_variance *= 1 - gain
         self.lesson_s, self.lesson_miss, self.lesson_change = 0.0, ZERO, ZERO

@@ -12,14 +12,14 @@ from msgspec import Meta, Struct
 from escort_agent.fusion.sighting import ZERO, Pair, pair
 from escort_agent.fusion.sources import GATE, HINT, Source
 
-FADES_S = 180.0
+FADES_S = 180.0  # longer covers a lasting fault better, and keeps the display from green for longer
 # A doubt also loses this much a second, so that a few decimetres do not linger for many minutes.
 # But a quarter of any jump is still there after a minute.
 _FADES_MPS = 0.006
 _FADES_SHARE = 0.009
-_CREEP_S = 40.0
 WINDOW_S = 4.0  # long enough for a drift of 5 cm/s to stand out from RTK's noise
-_UNDONE_SHARE = 0.25
+_UNDONE_SHARE = 0.25  # a fault's size changes a little while it lasts
+MATTERS_M = 0.5  # a smaller doubt, or one that the fix's own sigma admits, only widens the sigmas
 _Metres: TypeAlias = Annotated[float, Meta(ge=-1e12, le=1e12)]  # these come from the state file
 
 
@@ -51,35 +51,17 @@ class Window(Struct):
         if passes:
             self.hint_m = max(abs(miss) - HINT * math.sqrt(variance), 0.0)
             return None
+        self.count_all()
+        return miss, variance
+
+    def count_all(self) -> None:
+        """A drift has been found, and it may go on."""
         self.restart()
         self.drifting_s = 2 * WINDOW_S
-        return miss, variance
 
     def restart(self) -> None:
         self.miss = self.change = ZERO
         self.variance = self.hint_m = 0.0
-
-
-class Creep(Struct):
-    """The same sum over most of a minute, for a drift that is too slow for the window.
-
-    A receiver's own error does not grow without end, so over that time it hides less.
-    """
-
-    miss: Pair = ZERO
-    change: Pair = ZERO
-    bias_m: float = 0.0
-    """The sigma of what a steady error in the other source adds to the sum."""
-    hint_m: float = 0.0
-
-    def add(self, miss: complex, bias_mps: float, seconds: float, change: complex = 0j) -> None:
-        kept = math.exp(-seconds / _CREEP_S)
-        self.miss = pair(complex(*self.miss) * kept + miss)
-        self.change = pair(complex(*self.change) * kept + change)
-        self.bias_m = self.bias_m * kept + bias_mps * seconds
-
-    def weigh(self, noise: float) -> None:
-        self.hint_m = max(abs(complex(*self.miss)) - HINT * math.sqrt(self.bias_m**2 + noise), 0)
 
 
 class Doubt(Struct):
@@ -100,6 +82,11 @@ class Doubt(Struct):
             # What has faded stays faded, and a jump only part of the way back undoes nothing.
             grown_m = min(abs(after), self.size_m + abs(jump))
             self.offset, self.size_m = pair(after), max(self.size_m, grown_m)
+
+    def cover(self, offset: complex) -> None:
+        """The whole offset is known to be at least this."""
+        if abs(offset) > self.size_m:
+            self.offset, self.size_m = pair(offset), abs(offset)
 
     def fade(self, seconds: float, noise_m: float) -> None:
         """`noise_m` is the fix's own sigma, beside which a small doubt no longer matters."""

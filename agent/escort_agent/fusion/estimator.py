@@ -27,7 +27,7 @@ from escort_agent.model.units import SECOND, ns
 from escort_agent.model.vehicle_state import UNKNOWN_HEADING_SIGMA_DEG, VehicleState
 from escort_agent.vehicle.wheels import Wheels
 
-_STEADY_QUALITY_NS = 3 * SECOND
+_STEADY_QUALITY_NS = 3 * SECOND  # longer than an old GST is kept, so that it is of this kind of fix
 
 
 class Vouched(Struct, gc=False):

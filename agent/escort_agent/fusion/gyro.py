@@ -10,9 +10,10 @@ from escort_agent.fusion.prediction import GYRO_NOISE, GYRO_SCALE_SIGMA
 from escort_agent.fusion.sources import GATE, Source
 from escort_agent.vehicle.wheels import WheelReading
 
+# More than a dead sensor's bias could pass for, yet a gentle bend.
 _REAL_TURN_RAD = math.radians(12)
-_SHORTEST_TRIAL_S = 4.0
-_LONGEST_TRIAL_S = 20.0
+_SHORTEST_TRIAL_S = 4.0  # long enough to show an unknown bias
+_LONGEST_TRIAL_S = 20.0  # longer shows a slower fault, but the bias blurs more
 _UNCOUNTED_MPS = 0.1  # wheels miss a little of a crawl
 _STUCK_S = 3.0  # a live sensor in a moving vehicle changes its last digit sooner
 

@@ -15,18 +15,18 @@ from escort_agent.fusion.sighting import Sighting
 from escort_agent.fusion.sources import Source
 from escort_agent.model import geo
 
-_MOST_EVIDENCE = 4.0
-_STALE_EVIDENCE = 0.75
-_SAVED_EVIDENCE = 1.5
-_NEVER_IN_REVERSE_MPS = 10.0
-_BRISK_REVERSE_MPS = 3.0
-_UNDER_WAY_MPS = 4.5
+_MOST_EVIDENCE = 4.0  # so that a wrong belief can still be overturned
+_STALE_EVIDENCE = 0.75  # no longer enough, but a little more restores it
+_SAVED_EVIDENCE = 1.5  # enough, yet soon overturned
+_NEVER_IN_REVERSE_MPS = 10.0  # beyond a light vehicle's reverse gear
+_BRISK_REVERSE_MPS = 3.0  # any faster, a gear that says reverse is as likely to be wrong
+_UNDER_WAY_MPS = 4.5  # lower would know the heading sooner, and mistake more reversing
 _WILD_MPS = 2.5  # a speed this uncertain comes from a solution that is running away
 _GEAR_M = 8.0  # further than a vehicle rolls against its gear
-_DOUBTED_GEAR_M = 50.0
-_ANTENNAS_M = 2.0
+_DOUBTED_GEAR_M = 50.0  # a gear that has been outvoted is still worth a little
+_ANTENNAS_M = 2.0  # enough to show which way the vehicle moves along their line
 _TURNS_ROUND_S = 6.0  # the least time in which a vehicle can turn round and change its way
-_UNWATCHED_MOVE_M = 1.0
+_UNWATCHED_MOVE_M = 1.0  # at full lock, that turns a vehicle by only 11°
 
 
 class Held(Struct, frozen=True, gc=False):

@@ -9,12 +9,12 @@ from escort_agent.fusion.sources import GATE
 from escort_agent.model.vehicle_state import Quality
 
 HELD_BACK_S = 2.0  # most jumps are a glitch, and are over by then
-_LEAST_JUMP_M = 1.0
+_LEAST_JUMP_M = 1.0  # a smaller jump only widens the sigmas, since silence costs production
 _STEADY_S = 5.0  # the wrong fixes of a real drive through a city did not last this long
-_RECENT_FIX_S = 15.0
-_POOR_M = 1.0
-_POOREST_M = 10.0
-_CONVERGES_S = 30.0
+_RECENT_FIX_S = 15.0  # longer resists a wrong new fix, but keeps a right one in doubt
+_POOR_M = 1.0  # a better solution leaves too little error to matter to the next
+_POOREST_M = 10.0  # so that one wild sigma does not cost minutes
+_CONVERGES_S = 30.0  # a receiver's stated sigma shrinks sooner than its error does
 
 
 class Integrity(Struct):
@@ -31,8 +31,11 @@ class Integrity(Struct):
     carries_on: bool = False
     """The next fix is from the solution that was in doubt before a restart, so it is not fresh."""
 
-    def on_fix(self, seen: Sighting, jump_m: float, in_doubt: bool) -> bool:
-        """True if a fresh fix has now held steady, which ends all doubt."""
+    def on_fix(self, seen: Sighting, jump_m: float, in_doubt: bool, astray: bool = False) -> bool:
+        """True if a fresh fix has now held steady, which ends all doubt.
+
+        `astray` means that it is further from the last good one than the wheels have gone.
+        """
         fixed = seen.accuracy.quality is Quality.RTK_FIXED
         self.unfixed_s += seen.seconds
         if not in_doubt:
@@ -55,6 +58,9 @@ class Integrity(Struct):
         if not fixed and seen.accuracy.horizontal_m > max(_POOR_M, self.carried_m):
             self.carried_m = min(seen.accuracy.horizontal_m, _POOREST_M)
         if self.fresh_s is None or self.fresh_s < _STEADY_S:
+            return False
+        if astray:
+            self.fresh_s = None
             return False
         self.fresh_s, self.jumped_s, self.carried_m = None, None, 0.0
         return True

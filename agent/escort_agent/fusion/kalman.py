@@ -8,7 +8,7 @@ from msgspec import Struct
 # reverse; its path's curvature, per metre; true speed over wheel speed; the yaw rate's bias,
 # clockwise; and the receiver's slowly varying error.
 NORTH, EAST, HEADING, SPEED, CURVE, SCALE, BIAS, ERROR_NORTH, ERROR_EAST = range(9)
-_LEAST_VARIANCE = 1e-14
+_LEAST_VARIANCE = 1e-14  # rounding can leave a variance at or below zero
 
 
 class Kalman(Struct):

@@ -9,9 +9,9 @@ from escort_agent.fusion.sighting import LONGEST_STEP_S, ZERO, Pair, Sighting, p
 from escort_agent.fusion.sources import GATE
 
 _HOLDS_S = 1.5  # so that even at 1 Hz two more fixes have followed from the first
-_LEAST_M = 1.0
+_LEAST_M = 1.0  # as for a jump, a smaller miss is not worth a doubt
 _RECKONING_SHARE = 0.01  # of the distance, on a real car's wheels and yaw rate
-_PULLS_AWAY_MPS2 = 1.5
+_PULLS_AWAY_MPS2 = 1.5  # an unhurried light vehicle
 
 
 def unmodelled_m(seen: Sighting, steered: bool, unwatched_s: float) -> float:

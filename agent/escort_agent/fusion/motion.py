@@ -21,8 +21,9 @@ from escort_agent.fusion.sources import GATE
 # What drivers do, as sigmas: four of them reach full lock, a skid or an emergency stop.
 _CURVE_SIGMA_PER_M = 0.1
 _CORNERING_SIGMA_MPS2 = 2.0
-_UNKNOWN_SPEED_SIGMA_MPS = 15.0
+_UNKNOWN_SPEED_SIGMA_MPS = 15.0  # two of these are beyond any speed in a mine
 _AXLE_SIGMA_M = 0.7  # from the reported point to the rear axle, which alone does not swing
+# Of tyres that grip; more would weaken every test across the road.
 _SIDESLIP_RAD = math.radians(0.3)
 _USUAL_SCALE_SIGMA = 0.015  # wear and pressure; multipath would pass for any more
 SCALE_SIGMA = 0.035  # a change of tyre size is within four of these
@@ -109,6 +110,10 @@ class Motion(Struct):
     def let_error_wander(self, variance: float) -> None:
         self.kalman.p[ERROR_NORTH][ERROR_NORTH] += variance
         self.kalman.p[ERROR_EAST][ERROR_EAST] += variance
+
+    def let_position_wander(self, variance: float) -> None:
+        self.kalman.p[NORTH][NORTH] += variance
+        self.kalman.p[EAST][EAST] += variance
 
     def position_innovation(self, noise: float) -> tuple[complex, float]:
         """How far the fix is from where it was expected, and the variance in that direction."""

@@ -15,21 +15,21 @@ from escort_agent.fusion.sources import GATE, Source, Sources
 from escort_agent.model.units import SECOND
 from escort_agent.vehicle.wheels import WheelReading
 
-_NOISE_MPS = 0.03
+_NOISE_MPS = 0.03  # more would hide slip, and less would fail sound wheels on a rough road
 _AT_ZERO_SIGMA_MPS = 0.05  # a wheel sensor reads zero below a walking pace
-_SLIP_SIGMA = 0.003
+_SLIP_SIGMA = 0.003  # as a share of the speed, of tyres that grip
 _LAG_S = 0.04  # of a bus's filtering and its frames
-_ACCELERATION_SIGMA_MPS2 = 0.8
-_HARDEST_START_MPS2 = 5.0
-_HARDEST_STOP_MPS2 = 8.0
+_ACCELERATION_SIGMA_MPS2 = 0.8  # of ordinary driving, since the last frame
+_HARDEST_START_MPS2 = 5.0  # beyond a work vehicle, so the wheels must be spinning
+_HARDEST_STOP_MPS2 = 8.0  # hard braking on dry bitumen, so any more is a locked wheel
 _JOLT_MPS = 0.35  # on a rough road, or as a sensor wakes
 _STOPPED_MPS = 0.3  # a stop between two frames leaves a reading below this
-_PROVES_ABOVE_MPS = 2.0
-_STUCK_S = 2.0
+_PROVES_ABOVE_MPS = 2.0  # any slower, a wrong scale would be lost in the noise
+_STUCK_S = 2.0  # live wheels in motion change their last digit sooner
 _RELEARN_S = 30.0  # slip does not last this long, so the scale itself was learned wrongly
 _UNCHECKED_LASTS_S = 2.0  # about as long as the positions take to show a wrong speed
-_ROLLS_AGAINST_GEAR_M = 1.5
-FASTEST_REVERSE_MPS = 7.0
+_ROLLS_AGAINST_GEAR_M = 1.5  # as a sigma, for a roll back on a ramp before the driver brakes
+FASTEST_REVERSE_MPS = 7.0  # 25 km/h; lower would know the front sooner, and be wrong more
 FORWARD_M3PS2 = 600.0
 """Drivers do not reverse both far and fast. This is 150 m at 2 m/s, or 24 m at 5 m/s."""
 SEEN_REVERSING_SHARE = 0.3
@@ -76,6 +76,7 @@ class Odometry(Struct):
         sources.gear.heard = wheel is not None and wheel.reversing is not None
         if wheel is None:
             self.raw_mps, self.driving, sources.yaw_rate.heard = None, False, False
+            self.gyro.last = self.gyro.trial = None  # it has missed part of any turn
             return predict(motion, seconds, None, None, False), 0.0
         self._follow(wheel, seconds, source)
         mean_mps = wheel.speed_mps if before_mps is None else (before_mps + wheel.speed_mps) / 2

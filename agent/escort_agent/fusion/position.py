@@ -6,7 +6,8 @@ from cmath import rect
 from msgspec import Struct, field
 
 from escort_agent.fusion.doppler import Doppler
-from escort_agent.fusion.doubt import Creep, Doubt, Window
+from escort_agent.fusion.doubt import MATTERS_M, Doubt, Window
+from escort_agent.fusion.drift import Drift
 from escort_agent.fusion.height import Height
 from escort_agent.fusion.kalman import HEADING, SPEED
 from escort_agent.fusion.motion import Motion
@@ -19,18 +20,18 @@ from escort_agent.model.vehicle_state import Quality
 # A position's error changes slowly, so beside a velocity a fast receiver has little more to add.
 _FUSES_EVERY_S = 0.95
 _RECKONING_LASTS_S = 2.0  # the correlation time of the errors in a reckoned velocity
-_STANDING_LASTS_S = 0.25
+_STANDING_LASTS_S = 0.25  # short, since wheels that stand have no error that adds up
 _DRIFTS_MPS = 0.7  # how fast multipath moved a real float solution
 _BENDS_MOST_MPS = 2.0  # a sigma of 20°, which still tells forward from reverse
 _EMERGENCY_MPS2 = 8.0  # hard braking on dry bitumen
-_STILL_DRIFTING_S = 3.0
-_UNREST_LASTS_S = 1.0
-_WILDEST_MPS = 12.0
+_STILL_DRIFTING_S = 3.0  # jumps closer together than this are taken for one drift
+_UNREST_LASTS_S = 1.0  # longer would keep the heading vague after the solution has calmed
+_WILDEST_MPS = 12.0  # so that one wild step does not make the filter ignore the next ones
 
 
 class Position(Struct):
     window: Window = field(default_factory=Window)
-    creep: Creep = field(default_factory=Creep)
+    drift: Drift = field(default_factory=Drift)
     doubt: Doubt = field(default_factory=Doubt)
     unfused_s: float = 0.0
     calm_s: float = _STILL_DRIFTING_S
@@ -45,7 +46,7 @@ class Position(Struct):
 
     @property
     def unexplained_m(self) -> float:
-        return self.doubt.size_m + max(self.window.hint_m, self.creep.hint_m)
+        return self.doubt.size_m + max(self.window.hint_m, self.drift.hint_m)
 
     def check(
         self,
@@ -55,6 +56,7 @@ class Position(Struct):
         seen: Sighting,
         on_wheels: bool,
         excused_m: float,
+        grade: float = 0.0,
     ) -> tuple[complex, float] | None:
         """The jump or drift that this fix shows, with its variance. The filter is not changed.
 
@@ -66,11 +68,12 @@ class Position(Struct):
             self.drift_mps = 0.0
         if not seen.continues:
             self.window.restart()
+            if not self.drift.hint_m:
+                self.drift.clear()
         if velocity.trusted and seen.doppler is not None and seen.continues:
-            jump = self._against_velocity(sources.position, velocity.doppler, seen)
+            jump = self._against_velocity(sources.position, velocity.doppler, seen, grade)
         else:
-            self.creep.add(0j, 0.0, seen.seconds)
-            self.creep.weigh(seen.accuracy.wander_m**2)
+            self._keep_hint()
             jump = self._against_filter(motion, sources, seen, on_wheels, excused_m)
             has_track = seen.reckoned or not seen.wheel_m  # without a heading, none is reckoned
             has_track = has_track and not seen.creeps
@@ -94,6 +97,12 @@ class Position(Struct):
             self.calm_s, self.last_jump = 0.0, pair(jump[0])
         return jump
 
+    def _keep_hint(self) -> None:
+        """Without the velocity, nothing can confirm a drift that was showing, or clear it."""
+        if self.drift.hint_m:
+            self.doubt.add(self.drift.whole, self.drift.noise)
+            self.drift.clear()
+
     def _doubt_course(self, motion: Motion) -> None:
         """Reflections bend the course too, and a vehicle that stops keeps the heading it gave."""
         speed_mps, p = abs(motion.speed_mps), motion.kalman.p
@@ -107,10 +116,11 @@ class Position(Struct):
         return same_way and self.calm_s < _STILL_DRIFTING_S
 
     def _against_velocity(
-        self, source: Source, doppler: Doppler, seen: Sighting
+        self, source: Source, doppler: Doppler, seen: Sighting, grade: float
     ) -> tuple[complex, float] | None:
         assert seen.doppler is not None
-        window, creep, white = self.window, self.creep, 2 * seen.accuracy.white_m**2
+        window, drift = self.window, self.drift
+        white = 2 * seen.accuracy.white_m**2 + doppler.unseen_m**2
         miss, change = seen.step - seen.doppler, complex(*doppler.change)
         variance = seen.accuracy.wander_variance(seen.seconds) + doppler.step_variance
         in_step, in_sum = doppler.drift_variances(seen.seconds)
@@ -123,13 +133,22 @@ class Position(Struct):
             return miss, step_variance
         window.add(miss, variance + in_sum, seen.seconds, change)
         lag = doppler.lag_variance * abs(complex(*window.change)) ** 2
-        creep.add(miss, doppler.bias_mps, seen.seconds, change)
-        if jump := window.take_excess(source, white + lag):
-            self.creep = Creep()  # the doubt takes over
+        drift.add(miss, doppler, seen, grade)
+        jump = window.take_excess(source, white + lag)
+        goes_on = drift.hint_m and self.doubt.size_m > MATTERS_M
+        if drift.is_certain or goes_on or (jump and abs(drift.whole) > abs(jump[0])):
+            window.count_all()
+            jump = drift.whole, drift.noise
+        if jump:
+            self.drift.clear()  # the doubt takes over
             return jump
-        lag = doppler.lag_variance * abs(complex(*creep.change)) ** 2
-        creep.weigh(white + lag + seen.accuracy.wander_m**2)
-        doppler.learn(seen, calm=not (window.drifting_s or window.hint_m or creep.hint_m))
+        before_s = doppler.lag_s
+        calm = not (window.drifting_s or window.hint_m or drift.hint_m)
+        doppler.learn(seen, calm, may_drift=drift.forgiven_m > 0)
+        if learned_s := doppler.lag_s - before_s:  # the sums were made with the old lag
+            for each in (window, drift):
+                each.miss = pair(complex(*each.miss) - learned_s * complex(*each.change))
+            drift.weigh(doppler, seen)
         return None
 
     def _against_wheels(

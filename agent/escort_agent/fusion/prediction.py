@@ -18,15 +18,17 @@ from escort_agent.fusion.kalman import (
 from escort_agent.fusion.motion import BIAS_SIGMA, SCALE_SIGMA, Motion, curve_sigma
 
 _SPEED_WANDER = 2.0  # (m/s)² in a second
+# A driver holds the wheel for about this long, or this far. Longer would smooth a bend's heading,
+# and be late at its ends.
 _STEERING_LASTS_S = 3.0
 _STEERING_LASTS_M = 6.0
 _PARKED_MPS = 0.1  # the speed that noise gives a parked receiver
 _SCALE_WANDER = 3e-4**2  # in a second, with tyre pressure, load and ground
-_BIAS_WANDER = math.radians(0.005) ** 2
+_BIAS_WANDER = math.radians(0.005) ** 2  # in a second, as the sensor warms
 GYRO_NOISE = math.radians(0.1) ** 2
 """The heading's variance after a second on the yaw rate."""
-GYRO_SCALE_SIGMA = 0.02
-_TURN_LASTS_S = 4.0
+GYRO_SCALE_SIGMA = 0.02  # of an uncalibrated sensor, which a ramp also tilts
+_TURN_LASTS_S = 4.0  # a scale error adds up over a whole turn, which takes about this long
 
 
 def predict(

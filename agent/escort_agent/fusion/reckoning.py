@@ -8,10 +8,10 @@ from escort_agent.model.moments import Instant, to_monotonic
 from escort_agent.model.units import MILLISECOND, SECOND
 from escort_agent.vehicle.wheels import WheelReading, Wheels
 
-_WHEEL_STEP_NS = 100 * MILLISECOND
-_BLIND_STEP_NS = 500 * MILLISECOND
+_WHEEL_STEP_NS = 100 * MILLISECOND  # J1939 sends the wheel speed this often
+_BLIND_STEP_NS = 500 * MILLISECOND  # with nothing to read, shorter steps would only cost time
 LONGEST_BLIND_S = 15.0  # after this, the last speed says nothing about the next
-_FASTEST_MPS = 30.0
+_FASTEST_MPS = 30.0  # 108 km/h, beyond any speed in a mine
 _HISTORY_NS = 5 * SECOND  # the wheels remember less than this
 
 

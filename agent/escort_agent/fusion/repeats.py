@@ -2,10 +2,10 @@
 
 from msgspec import Struct
 
-_SUSPECT_CHANCE = 0.15
-_STUCK_CHANCE = 1e-3
-_STUCK_S = 1.0
-_MOST_COUNTED = 100
+_SUSPECT_CHANCE = 0.15  # this only widens a sigma for a moment, so it may often be wrong
+_STUCK_CHANCE = 1e-3  # this can leave a source out, so it must seldom be wrong
+_STUCK_S = 1.0  # a fast receiver may work out a value only once a second
+_MOST_COUNTED = 100  # so that the share follows a change in how steadily the vehicle goes
 
 
 class Repeats(Struct):

@@ -15,9 +15,9 @@ from escort_agent.model.moments import Instant
 from escort_agent.model.vehicle_state import UNKNOWN_HEADING_SIGMA_DEG, Quality, VehicleState
 
 _MOUNTING_RAD = math.radians(0.25)  # sideslip and mounting, which no averaging removes
-_LEAST_SPEED_SIGMA_MPS = 0.03
-_STANDING_MPS = 0.1
-_SLIP_SHARE = 0.1
+_LEAST_SPEED_SIGMA_MPS = 0.03  # the best that data sheets give for a velocity
+_STANDING_MPS = 0.1  # two sigmas of a parked receiver's velocity
+_SLIP_SHARE = 0.1  # more than tyre wear explains
 
 
 def vehicle_state(

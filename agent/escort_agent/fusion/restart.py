@@ -14,7 +14,7 @@ from escort_agent.model import geo
 from escort_agent.model.moments import Instant
 from escort_agent.model.units import SECOND
 
-_FASTEST_MPS = 50.0
+_FASTEST_MPS = 50.0  # 180 km/h, so that no real drive across a restart is taken for a jump
 _SAME_SOLUTION_S = 60.0  # a restart of the service is over by then, and a power cycle is not
 
 

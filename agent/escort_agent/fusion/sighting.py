@@ -12,7 +12,10 @@ Pair: TypeAlias = tuple[float, float]
 """North and east."""
 ZERO: Pair = (0.0, 0.0)
 LONGEST_STEP_S = 1.6
-"""A longer time between two fixes is a gap, which the velocities at its ends do not describe."""
+"""A longer time between two fixes is a gap, which the velocities at its ends do not describe.
+
+It is one epoch at 1 Hz with room for jitter, and less than two.
+"""
 
 
 def pair(vector: complex) -> Pair:

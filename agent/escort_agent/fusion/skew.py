@@ -10,9 +10,9 @@ from escort_agent.fusion.motion import Motion, wrapped
 from escort_agent.fusion.sighting import Sighting
 
 _SIDESLIP_RAD = math.radians(1)  # on a cambered or loose road
-_COMPARED_OVER_M = 25.0
-_HAS_COURSE_MPS = 1.0
-_LAG_SIGMA_S = 0.2
+_COMPARED_OVER_M = 25.0  # longer shows a smaller angle, but later
+_HAS_COURSE_MPS = 1.0  # any slower, a step is mostly noise
+_LAG_SIGMA_S = 0.2  # of a velocity whose lag has not been learned
 
 
 class Skew(Struct):

@@ -15,9 +15,9 @@ GATE = 4.0
 """In sigmas. Honest noise passes it in all but one of 16,000 tests."""
 HINT = 2.5
 """In sigmas. Past this a source is still used, but the sigmas begin to cover its story."""
-_PROBATION_S = 2.0
-_LASTING_S = 1.5
-_LARGEST_RATIO = 1e6
+_PROBATION_S = 2.0  # two epochs even at 1 Hz, so that one lucky value does not bring it back
+_LASTING_S = 1.5  # more than one epoch even at 1 Hz
+_LARGEST_RATIO = 1e6  # it is published, and must stay a finite number
 
 Standing: TypeAlias = Literal["good", "disputed", "outvoted", "implausible"]
 Finding: TypeAlias = Literal["agrees", "disagrees", "confirmed", "outvoted", "implausible"]

@@ -12,14 +12,14 @@ from escort_agent.fusion.doubt import FADES_S
 from escort_agent.fusion.sighting import ZERO, Pair, Sighting, pair
 from escort_agent.fusion.sources import GATE, Sources
 
-_STILL_MPS = 2 * SIGMA_MPS
-_SURELY_MOVING_MPS = 0.3
+_STILL_MPS = 2 * SIGMA_MPS  # a parked receiver's speed is mostly below this
+_SURELY_MOVING_MPS = 0.3  # six sigmas of the velocity
 _STOPS_DEAD_MPS = 2.5  # from any faster, a vehicle cannot stop without moving on
-_HARDEST_STOP_MPS2 = 10.0
+_HARDEST_STOP_MPS2 = 10.0  # about 1 g
 _HARD_STOP_MPS2 = 4.0  # harder braking leaves less than `_STOPS_DEAD_MPS` unaccounted for
 _SLACK_M = 0.1  # the wheels and the receiver do not stop and start at quite the same moment
-_SLIP_SHARE = 1.2
-_GAINS_MPS = 15.0
+_SLIP_SHARE = 1.2  # the wheels may count that much too little, with a wrong scale or a skid
+_GAINS_MPS = 15.0  # the most speed that a vehicle in a mine gathers unseen
 
 
 class Stall(Struct):
@@ -36,13 +36,22 @@ class Stall(Struct):
     frozen: bool = False
     """The vehicle is still said to move, and the positions should have shown it by now."""
 
-    def check(self, sources: Sources, seen: Sighting, estimate_mps: float) -> bool:
+    @property
+    def is_pinned(self) -> bool:
+        """The position has repeated to its last digit for longer than rounding explains."""
+        return self.hidden_m > 0 and self.moved == ZERO
+
+    def check(
+        self, sources: Sources, seen: Sighting, estimate_mps: float, creeping: bool = False
+    ) -> bool:
         """True if the receiver has just moved again, no further than the vehicle may have."""
         fix, repeats = seen.fix, not seen.step
         speed_mps = None if sources.velocity.dismissed else fix.speed_mps
         still = repeats or (speed_mps is not None and speed_mps < _STILL_MPS)
         claim_m = 0.0
-        if seen.wheel and not sources.wheels.dismissed:
+        if repeats and creeping and fix.speed_mps:
+            claim_m = fix.speed_mps * seen.seconds
+        elif seen.wheel and not sources.wheels.dismissed:
             claim_m = seen.wheel_m
         elif repeats and speed_mps is not None and speed_mps > _SURELY_MOVING_MPS:
             claim_m = speed_mps * seen.seconds
@@ -66,8 +75,10 @@ class Stall(Struct):
         self.seconds += seen.seconds
         self.claimed_m += claim_m
         noise_m = GATE * math.sqrt(seen.accuracy.step_variance(self.seconds)) + _SLACK_M
-        if abs(moved) > noise_m or (not still and (speed_mps or 0) > _SURELY_MOVING_MPS):
-            return self._moves(abs(moved), noise_m, counted=seen.wheel is not None)
+        catches_up = self.is_pinned and abs(moved) > self.hidden_m / 2
+        drives = not still and (speed_mps or 0) > _SURELY_MOVING_MPS
+        if abs(moved) > noise_m or catches_up or drives:
+            return self._moves(seen, abs(moved), noise_m)
         if not claim_m and not repeats:
             self.claimed_m *= math.exp(-seen.seconds / FADES_S)
         self.moved = pair(moved)
@@ -77,10 +88,12 @@ class Stall(Struct):
             self._end()
         return False
 
-    def _moves(self, moved_m: float, noise_m: float, counted: bool) -> bool:
-        """Unless wheels have `counted` the distance, the vehicle may have gathered speed."""
-        was_hidden, claimed_m = self.hidden_m > noise_m, self.claimed_m
-        gained_m = 0.0 if counted else min(self.seconds**2, _GAINS_MPS * self.seconds)
+    def _moves(self, seen: Sighting, moved_m: float, noise_m: float) -> bool:
+        was_hidden, claimed_m = self.hidden_m > noise_m or self.is_pinned, self.claimed_m
+        gained_m = 0.0
+        if not seen.wheel_m:  # nothing has counted this step, or any speed that was gathered
+            gained_m = self.last_mps * seen.seconds
+            gained_m += min(self.seconds**2, _GAINS_MPS * self.seconds) * (seen.wheel is None)
         if was_hidden and moved_m >= _SLIP_SHARE * claimed_m + gained_m + noise_m:
             self.moved, self.frozen = ZERO, False  # a jump, which makes up for none of the distance
             return False

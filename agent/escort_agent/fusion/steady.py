@@ -17,16 +17,17 @@ from escort_agent.model.moments import Instant
 from escort_agent.model.units import MILLISECOND, SECOND
 from escort_agent.model.vehicle_state import VehicleState
 
+# Longer would save more processor time, and find a slow fault later.
 FULL_EVERY_NS = 500 * MILLISECOND
-FAST_NS = 150 * MILLISECOND
+FAST_NS = 150 * MILLISECOND  # above 5 Hz; a slower receiver has too few epochs to skip
 _NOISE_MPS = 0.25  # five sigmas of a receiver's velocity
-_USUAL_MPS2 = 2.5
-_STEADY_DEG = 1.0
-_HAS_COURSE_MPS = 2.0
+_USUAL_MPS2 = 2.5  # the most that ordinary driving gives
+_STEADY_DEG = 1.0  # two and a half sigmas of two antennas
+_HAS_COURSE_MPS = 2.0  # above this, the course's noise is under 1.5°
 _TIGHTEST_M = 10.0  # as a sigma: two of them are full lock
-_ARM_SWING_M = 0.02
-_STEEPEST_GRADE = 0.12
-_SAME_SIGMA = 1.05
+_ARM_SWING_M = 0.02  # the least sigma of an RTK fix, so the swing that is ignored stays within it
+_STEEPEST_GRADE = 0.12  # a little over a haul ramp; steeper ones just get the full tests
+_SAME_SIGMA = 1.05  # a stated sigma flickers in its last digit
 
 
 class Steady(Struct, gc=False):

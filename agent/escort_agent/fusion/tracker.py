@@ -5,9 +5,11 @@ from cmath import rect
 
 from msgspec import Struct, field
 
+from escort_agent.fusion.anchor import Anchor
 from escort_agent.fusion.antennas import Antennas
 from escort_agent.fusion.chords import Chords
 from escort_agent.fusion.creeping import allow_for_creeping
+from escort_agent.fusion.doubt import MATTERS_M
 from escort_agent.fusion.heading import Direction
 from escort_agent.fusion.height import Height
 from escort_agent.fusion.integrity import Integrity
@@ -22,8 +24,7 @@ from escort_agent.fusion.stall import Stall
 from escort_agent.fusion.velocity import Velocity
 from escort_agent.model.vehicle_state import Quality
 
-_PARKED_PACE = 0.25
-_MATTERS_M = 0.5  # a smaller doubt, or one that the fix's own sigma admits, only widens the sigmas
+_PARKED_PACE = 0.25  # slower would cover lasting reflections better, and delay green after them
 _UNCONFIRMED_AFTER_S = 5.0  # without a fix for this long, the vehicle could be almost anywhere near
 _TURNS_ON_THE_SPOT_S = 15.0  # the least time in which it can come back facing the other way
 
@@ -41,6 +42,7 @@ class Tracker(Struct):
     landing: Landing = field(default_factory=Landing)
     chords: Chords = field(default_factory=Chords)
     integrity: Integrity = field(default_factory=Integrity)
+    anchor: Anchor | None = None
     confirmed: bool = False
     """A second fix has followed from the first, since the start or a long gap."""
     unwatched_s: float = 0.0
@@ -74,7 +76,13 @@ class Tracker(Struct):
         sources.position.heard = sources.height.heard = True
         self.velocity.doppler.follow(seen)
         surely_mps = abs(motion.speed_mps) - 2 * motion.kalman.sigma(SPEED)
-        thaws = not is_first and self.stall.check(sources, seen, surely_mps)
+        was_withheld = self.stall.frozen
+        creeping = odometry.creeping and not self.velocity.doppler.is_stuck
+        thaws = not is_first and self.stall.check(sources, seen, surely_mps, creeping)
+        if is_first or self.unwatched_s or not odometry.driving:
+            self.anchor = None
+        elif self.anchor:
+            self.anchor.follow(seen, creeping)
         if self.stall.frozen:
             sources.position.measure(self.stall.hidden_m, seen.accuracy.step_variance(1))
             sources.position.find("disagrees")
@@ -98,8 +106,12 @@ class Tracker(Struct):
         self.velocity.check(motion, sources, odometry, self.direction, seen)
         allow_for_creeping(motion, odometry, sources.velocity, self.position, seen)
         if is_first or thaws:
+            confirmed = self.confirmed and not (is_first or was_withheld)
             self.begin(seen)
-            agreed = False
+            self.confirmed, agreed = confirmed, False
+            self._judge(seen, 0.0, 0.0)
+        elif self.stall.is_pinned and self.confirmed and not seen.step:
+            agreed = False  # the stall covers the distance, which must not count as a drift too
             self._judge(seen, 0.0, 0.0)
         else:
             agreed = self._check_place(seen, max(excused_m, self.stall.hidden_m), may_coast)
@@ -128,7 +140,9 @@ class Tracker(Struct):
         left_out = may_coast and self.integrity.jumped_s is not None
         if left_out:
             excused_m = math.inf if seen.continues and not self.velocity.trusted else excused_m
-        jump = position.check(motion, sources, self.velocity, seen, on_wheels, min(excused_m, 1e6))
+        jump = position.check(
+            motion, sources, self.velocity, seen, on_wheels, min(excused_m, 1e6), self.height.grade
+        )
         climb = self.height.check(sources.height, seen, self._driven_m(seen, on_wheels, bool(jump)))
         undone = self.landing.follow(seen, jump[0] if jump else None)
         if undone or (not self.confirmed and (jump or (climb and seen.fix.sigmas[2]))):
@@ -145,9 +159,10 @@ class Tracker(Struct):
         if may_coast and self.integrity.jumped_s is not None:
             return False
         position.follow_unrest(motion, self.height, seen)
-        if jump or left_out or seen.creeps:
+        if jump or left_out or seen.creeps or (self.odometry.creeping and self.velocity.trusted):
             motion.place(seen.accuracy.white_m**2)
         else:
+            motion.let_position_wander(excused_m**2)
             position.fuse(motion, seen, self.velocity.trusted, on_wheels)
         if motion.oriented or not seen.continues or (jump and not has_velocity):
             self.chords.steps = []
@@ -175,16 +190,24 @@ class Tracker(Struct):
         # Without RTK or stated sigmas, a real receiver's height swings by tens of metres.
         is_precise = seen.fix.sigmas[2] or seen.accuracy.wander_m < 1
         worst_m = max(jump_m, climb_m / 2 if is_precise else 0)
-        if self.integrity.on_fix(seen, worst_m, bool(across.size_m or up.size_m)):
+        fixed, anchor = seen.accuracy.quality is Quality.RTK_FIXED, self.anchor
+        if fixed and anchor and anchor.awaits_test and not self.landing.left_s:
+            anchor.test(seen, across, up)
+        astray = anchor is not None and anchor.refutes
+        if self.integrity.on_fix(seen, worst_m, bool(across.size_m or up.size_m), astray):
             across.clear()
             up.clear()
+        if fixed and not (
+            across.size_m or up.size_m or self.stall.claimed_m or self.landing.left_s
+        ):
+            self.anchor = Anchor(seen.fix.elevation_m)
         # Reflections last for as long as the vehicle stays beside what makes them.
-        stays = abs(self.motion.speed_mps) < 1 and seen.accuracy.quality is not Quality.RTK_FIXED
+        stays = abs(self.motion.speed_mps) < 1 and not fixed
         pace = _PARKED_PACE if stays else 1.0
         for doubt, source in ((across, self.sources.position), (up, self.sources.height)):
             if doubt.size_m:
                 doubt.fade(min(seen.seconds, 1) * pace, seen.accuracy.wander_m)
-            _stand(source, doubt.size_m > max(HINT * seen.accuracy.wander_m, _MATTERS_M))
+            _stand(source, doubt.size_m > max(HINT * seen.accuracy.wander_m, MATTERS_M))
 
     def _check_wheels(self, seen: Sighting, agreed: bool) -> None:
         sources, motion = self.sources, self.motion

@@ -52,6 +52,8 @@ class Velocity(Struct):
         if was_good and self.doppler.leaps:
             source.find("implausible")
         seen.doubt(self.doppler.abrupt_mps * (not odometry.driving), 0.0)
+        if seen.fix.speed_mps == 0 and seen.continues and not odometry.driving:
+            seen.doubt(abs(seen.step) / seen.seconds, 0.0)  # a dead velocity reads zero too
         is_stuck = self._allow_for_repeats(odometry, seen)
         reading = read(self.doppler, motion, seen, odometry.driving, is_stuck or source.dismissed)
         surprise_mps = reading.speed_mps - motion.speed_mps

@@ -18,7 +18,7 @@ _MOVING_WITHOUT_RTK_MPS = 0.9
 # positions can pull the estimate away.
 USUAL_MPS2 = 1.5
 LONGEST_CHANGE_S = 4.0
-_USUAL_TURN_RATE = math.radians(8)
+_USUAL_TURN_RATE = math.radians(8)  # an ordinary bend
 
 
 class Reading(Struct, gc=False):
@@ -31,8 +31,10 @@ class Reading(Struct, gc=False):
     turn_noise: float = 0.0
 
     def discount_repeats(self, doppler: Doppler, step_s: float) -> None:
-        self.speed_noise += _since_stuck(doppler.speed_repeats, USUAL_MPS2, step_s)
-        self.turn_noise += _since_stuck(doppler.course_repeats, _USUAL_TURN_RATE, step_s)
+        self.speed_noise += _since_stuck(
+            doppler.speed_repeats, USUAL_MPS2, LONGEST_CHANGE_S, step_s
+        )
+        self.turn_noise += _since_stuck(doppler.course_repeats, _USUAL_TURN_RATE, math.inf, step_s)
 
 
 def read(
@@ -73,8 +75,8 @@ def read(
     return reading
 
 
-def _since_stuck(repeats: Repeats, rate: float, step_s: float) -> float:
+def _since_stuck(repeats: Repeats, rate: float, longest_s: float, step_s: float) -> float:
     """The variance of a stuck value, which a fast receiver does not improve by repeating it."""
     if not repeats.is_stuck:
         return 0.0
-    return (rate * min(repeats.seconds, LONGEST_CHANGE_S)) ** 2 / min(step_s, 1)
+    return (rate * min(repeats.seconds, longest_s)) ** 2 / min(step_s, 1)

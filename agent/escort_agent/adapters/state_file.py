@@ -9,6 +9,9 @@ from escort_agent.adapters.base import Emit, now_ns
 from escort_agent.model.events import LinkChanged
 
 NAME = "state.json"
+# A constant, because pathlib interns each name. A new string every second would wear out Python's
+# table of interned strings, which then doubles in size.
+_DRAFT_NAME = f"{NAME}.new"
 _MAX_BYTES = 4 << 20
 _LONGEST_WAIT_S = 2.0  # Well within the time that a driver's command waits for its reply.
 
@@ -26,7 +29,7 @@ def read_state_file(folder: Path) -> bytes | None:
 
 def write_state_file(folder: Path, data: bytes) -> None:
     folder.mkdir(mode=0o750, parents=True, exist_ok=True)
-    draft = folder / f"{NAME}.new"
+    draft = folder / _DRAFT_NAME
     with draft.open("wb") as file:
         file.write(data)
         file.flush()

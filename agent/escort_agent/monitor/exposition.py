@@ -24,6 +24,8 @@ CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _INTERVAL_BUCKETS_S = (0.9, 0.95, 0.99, 1.01, 1.05, 1.1, 2.5, 10.0)
 # From a prompt receiver's latency to the age at which a position is no longer fresh.
 _AGE_BUCKETS_S = (0.01, 0.025, 0.05, 0.1, 0.2, 0.4, 0.8, 1.5)
+# Made once. pathlib interns each name, and new ones on every scrape would make that table grow.
+_STATM, _DESCRIPTORS = Path("/proc/self/statm"), Path("/proc/self/fd")
 _ESCAPES = str.maketrans({"\\": r"\\", "\n": r"\n", '"': r"\""})
 
 
@@ -104,11 +106,11 @@ class Exposition:
         most_open = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
         yield "process_max_fds", "Maximum number of open file descriptors.", most_open
         with suppress(OSError):  # There is no /proc, or no descriptor left to read it with.
-            pages = Path("/proc/self/statm").read_bytes().split()[:2]
+            pages = _STATM.read_bytes().split()[:2]
             virtual, resident = (int(count) * resource.getpagesize() for count in pages)
             yield "process_virtual_memory_bytes", "Virtual memory size in bytes.", virtual
             yield "process_resident_memory_bytes", "Resident memory size in bytes.", resident
-            open_now = len(list(Path("/proc/self/fd").iterdir()))
+            open_now = len(list(_DESCRIPTORS.iterdir()))
             yield "process_open_fds", "Number of open file descriptors.", open_now
 
 

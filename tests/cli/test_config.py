@@ -94,3 +94,15 @@ def test_overrides_need_no_quotes(path):
     config = load_config(path, overrides)
     assert config.time.servers == ("a.example", "b.example")
     assert (config.can.channel, config.fusion.accuracy_model) == ("0", False)
+
+
+def test_run_check_also_asks_whether_the_service_can_reach_the_files(tmp_path, monkeypatch):
+    asked = []
+    monkeypatch.setattr("escort_agent.config.schema.Config.require_live", lambda _: None)
+    monkeypatch.setattr("escort_agent.cli.run.check_start", lambda _: None)
+    monkeypatch.setattr(
+        "escort_agent.doctor.installed.require_reachable_files", lambda _, path: asked.append(path)
+    )
+    (path := tmp_path / "config.toml").write_text("")
+    assert CliRunner().invoke(main, ["run", "--check", "--config", str(path)]).exit_code == 0
+    assert asked == [path]

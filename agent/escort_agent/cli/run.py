@@ -5,7 +5,7 @@ import asyncio
 import click
 
 from escort_agent.adapters.journal import configure_logging
-from escort_agent.cli.options import with_config
+from escort_agent.cli.options import SYSTEM_CONFIG, with_config
 from escort_agent.config.schema import Config
 
 
@@ -28,7 +28,10 @@ def run(config: Config, check: bool) -> None:
 
     config.require_live()
     if check:
+        from escort_agent.doctor.installed import require_reachable_files
+
         check_start(config)
+        require_reachable_files(config, click.get_current_context().params["path"] or SYSTEM_CONFIG)
         click.echo("The service can start with this configuration.")
         return
     configure_logging()

@@ -95,3 +95,9 @@ def test_frozen_antennas_are_left_out_as_soon_as_they_fail():
 def test_a_yaw_rate_is_not_blamed_for_a_turn_in_which_the_bus_was_silent():
     trip = Trip([(30, 8, 150)], wheel=lambda at, reading: None if 12 <= at < 18 else reading)
     assert {moment.causes["yaw_rate"] for moment in trip.moments if moment.at > 18.5} == {None}
+
+
+@pytest.mark.parametrize("start", [13, 16])
+def test_a_height_that_jumps_during_a_freeze_or_at_its_end_is_covered(start):
+    fix = both(both(plain, held(10, *PLACE, end=16)), shifted(start, up_m=40))
+    assert Trip([(4, 4, 0), (21, 0.7, 0)], fix=fix).assert_honest()[24].state.sigma_up_m > 30

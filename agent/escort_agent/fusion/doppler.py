@@ -22,7 +22,7 @@ _LEAST_DRIFT_MPS = 0.02
 # fast for seconds at a time.
 _SPEED_ERROR_MPS = 0.04
 _SIDEWAYS_ERROR_MPS = 0.07
-_KNOWN_LAG_SIGMA_S = 0.05  # good enough that learning can wait while a drift is suspected
+_KNOWN_LAG_SIGMA_S = 0.03  # good enough that learning can wait while a drift is suspected
 _DRIFT_LASTS_S = 4.0  # an error of the velocity is taken to last as long as the window
 _MOST_LESSONS = 60  # about a minute of driving, so that it follows a change of sky
 _WALK_LESSONS = 12  # fewer would let one odd step blunt the test for drift
@@ -204,12 +204,12 @@ class Doppler(Struct):
             self.walk += (min(shown, GATE * self.walk) - self.walk) / _WALK_LESSONS
             self.walk = max(self.walk, SIGMA_MPS**2 / 2)
         self.last_miss = pair(miss) if is_sharp else None
-        # While the speed changes, a drift along the road looks like a lag.
-        misleads = self.abrupt_mps or (may_drift and self.lag_variance < _KNOWN_LAG_SIGMA_S**2)
-        if (size_mps := abs(change)) > _TEACHES_MPS and not misleads:
+        if (size_mps := abs(change)) > _TEACHES_MPS and not self.abrupt_mps:
             noise += self.drift_variance
             surprise_s, variance = (miss / change).real, self.lag_variance + noise / size_mps**2
-            if surprise_s**2 < GATE**2 * variance:
+            # While the speed changes, a drift along the road looks like a longer lag.
+            misleads = may_drift and surprise_s > 0 and self.lag_variance < _KNOWN_LAG_SIGMA_S**2
+            if surprise_s**2 < GATE**2 * variance and not misleads:
                 gain = self.lag_variance / variance
                 self.lag_s = max(
                     _SHORTEST_LAG_S, min(self.lag_s + gain * surprise_s, _LONGEST_LAG_S)

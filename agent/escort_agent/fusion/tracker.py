@@ -93,6 +93,29 @@ class Tracker(Struct):
         self._allow_for_gap(seen)
         if self.direction.saved:
             self.direction.resume(motion, seen)
+        excused_m = self._excused_m(seen)
+        by_antennas = self.antennas.check(motion, sources, self.direction, seen)
+        self.velocity.check(motion, sources, odometry, self.direction, seen)
+        allow_for_creeping(motion, odometry, sources.velocity, self.position, seen)
+        agreed = False
+        if is_first:
+            self.begin(seen)
+            self._judge(seen, 0.0, 0.0)
+        elif thaws:
+            self._thaw(seen, was_withheld)
+        elif self.stall.is_pinned and self._repeats(seen):
+            self._judge(seen, 0.0, 0.0)  # the stall covers the distance, so it is no drift too
+        else:
+            agreed = self._check_place(seen, max(excused_m, self.stall.hidden_m), may_coast)
+        self._check_wheels(seen, agreed)
+        odometry.gyro.test(motion, sources.yaw_rate)
+        if self.direction.weigh(motion, sources.gear, seen, by_antennas):
+            odometry.gyro.trial, self.height.grade = None, -self.height.grade
+        self.unwatched_s = 0.0
+
+    def _excused_m(self, seen: Sighting) -> float:
+        """The sigma of what the filter may have missed, in a gap or by guessing the wrong way."""
+        motion, sources, odometry = self.motion, self.sources, self.odometry
         excused_m = odometry.guess_sigma_m if not seen.continues else 0.0
         if seen.seconds > LONGEST_STEP_S:
             excused_m = math.hypot(excused_m, unmodelled_m(seen, motion.steered, self.unwatched_s))
@@ -102,24 +125,20 @@ class Tracker(Struct):
             forward_mps = None if unsound else self.velocity.forward_mps(motion, seen)
             if odometry.check_way(motion, seen, forward_mps):
                 excused_m, seen.reckoned = guessed_m + seen.accuracy.wander_m, -seen.reckoned
-        by_antennas = self.antennas.check(motion, sources, self.direction, seen)
-        self.velocity.check(motion, sources, odometry, self.direction, seen)
-        allow_for_creeping(motion, odometry, sources.velocity, self.position, seen)
-        if is_first or thaws:
-            confirmed = self.confirmed and not (is_first or was_withheld)
-            self.begin(seen)
-            self.confirmed, agreed = confirmed, False
-            self._judge(seen, 0.0, 0.0)
-        elif self.stall.is_pinned and self.confirmed and not seen.step:
-            agreed = False  # the stall covers the distance, which must not count as a drift too
-            self._judge(seen, 0.0, 0.0)
-        else:
-            agreed = self._check_place(seen, max(excused_m, self.stall.hidden_m), may_coast)
-        self._check_wheels(seen, agreed)
-        odometry.gyro.test(motion, sources.yaw_rate)
-        if self.direction.weigh(motion, sources.gear, seen, by_antennas):
-            odometry.gyro.trial, self.height.grade = None, -self.height.grade
-        self.unwatched_s = 0.0
+        return excused_m
+
+    def _repeats(self, seen: Sighting) -> bool:
+        return self.confirmed and not seen.step and seen.fix.elevation_m == self.height.elevation_m
+
+    def _thaw(self, seen: Sighting, was_withheld: bool) -> None:
+        """The stall has accepted the step, but it knows nothing of the height."""
+        driven_m = max(self.stall.thawed_m, abs(seen.step))
+        if climb := self.height.check(self.sources.height, seen, driven_m):
+            self.height.doubt.add(*climb)
+        confirmed = self.confirmed and not was_withheld
+        self.begin(seen)
+        self.confirmed = confirmed
+        self._judge(seen, 0.0, 0.0)
 
     def _allow_for_gap(self, seen: Sighting) -> None:
         motion = self.motion

@@ -16,6 +16,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
+from statistics import median_low
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
@@ -119,8 +120,9 @@ def judge(minutes: list[Minute], hours: int) -> Row:
     base_mib = max(minute.mib for minute in minutes[:60])
     growth_mib = max(minute.mib for minute in minutes[60:]) - base_mib
     blocks = max(m.blocks for m in minutes[60:]) - max(m.blocks for m in minutes[:60])
-    # The fewest in an hour, because one reading may catch a file that is just being written.
-    opened = min(m.open_files for m in minutes[-60:]) - min(m.open_files for m in minutes[:60])
+    # Medians, because one reading may catch a file being written or a connection being remade.
+    files = [minute.open_files for minute in minutes]
+    opened = median_low(files[-60:]) - median_low(files[:60])
     result = (
         f"{base_mib - minutes[0].mib:+.1f} MiB in the first hour, then {growth_mib:+.1f} MiB to "
         f"hour {done_h:.0f}, with {blocks:+,} Python blocks; {opened:+} open files; "

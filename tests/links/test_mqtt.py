@@ -111,7 +111,7 @@ def test_a_message_ahead_of_the_suback_is_kept():
     [
         (2, b"", "Set fms.client_id"),
         (99, b"", "code 99"),
-        (0, SUBACK[:-1] + b"\x80", "refused a subscription to escort/fleet/fms/in"),
+        (0, SUBACK[:5] + b"\x80", "refused a subscription to escort/fleet/fms/in"),
         (0, SUBACK + b"\x30\xff\xff\xff\xff", "over four bytes"),
         (0, SUBACK + b"\x30\x02\x00\x09", "topic longer"),
         (0, SUBACK + b"\x32\x00", "packet 0x32"),
@@ -123,6 +123,16 @@ def test_a_refusal_or_a_broken_packet_is_explained(code, then, words):
         RunningLink(f"mqtt://127.0.0.1:{port}") as link,
     ):
         assert words in link.wait_down()
+
+
+def test_it_subscribes_before_it_says_online_so_that_the_fleet_definition_is_not_missed():
+    heard = []
+    with (
+        scripted(CONNACK, lambda packets: heard.append(packets) or SUBACK) as port,
+        RunningLink(f"mqtt://127.0.0.1:{port}") as link,
+    ):
+        link.wait_up()
+    assert heard[0].index(f"{TOPICS}/in".encode()) < heard[0].index(b"online")
 
 
 def test_a_trial_connects_as_the_service_does_but_never_says_online(fms):
@@ -160,7 +170,8 @@ def test_a_broker_that_takes_a_retained_will_but_hangs_up_on_a_retained_message(
     def broker(client):
         client.recv(4096)
         client.sendall(CONNACK)
-        if not client.recv(4096)[0] & 1:
+        packets = client.recv(4096)
+        if not packets[2 + packets[1]] & 1:  # The status follows the subscription.
             client.sendall(SUBACK)
             while client.recv(4096):
                 pass

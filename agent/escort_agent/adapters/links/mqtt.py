@@ -53,8 +53,7 @@ class Mqtt:
         self._trial = trial
         self._broker, self._retains = broker, broker.retains
         self.remark = "" if self._retains else " (the broker refuses retained messages)"
-        self._is_subscribed = False
-        self._pongs = 0
+        self._pongs = -1  # The first answers the handshake's own ping.
         self._equipment_id = equipment_id
         self._out, self._in, self._fleet, self._status = (
             config.topic(template, equipment_id).encode()
@@ -65,7 +64,7 @@ class Mqtt:
                 config.status_topic,
             )
         )
-        # A broker may send the retained message of each topic ahead of its SUBACK.
+        # A broker may send the retained message of each topic before the handshake ends.
         self._early: deque[bytes | Signal | Pong] = deque(maxlen=2)
 
     async def handshake(self) -> None:
@@ -78,13 +77,14 @@ class Mqtt:
         if code:
             refusal = _OTHER_REFUSALS.get(code, f"the broker refused with code {code}")
             raise LinkError(refusal.format(section=self._config.section))
-        # The status goes first, so that the SUBACK also shows that the broker has accepted it.
-        self._mark(OFFLINE if self._trial else ONLINE)
         topics = b"".join(_sized(topic) + _QOS_0 for topic in (self._in, self._fleet))
-        self._write(_SUBSCRIBE, _PACKET_ID + topics)
         # A broker takes packets in order, so no answer to what is sent from here on is missed.
+        # That includes the fleet definition with which an FMS answers "online".
+        # The ping's answer shows that the broker has accepted the status.
+        status = self._status_packet(OFFLINE if self._trial else ONLINE)
+        self.wire.write(_packet(_SUBSCRIBE, _PACKET_ID + topics) + status + _packet(_PINGREQ))
         is_proven, self._broker.is_proven = self._broker.is_proven, False
-        while not (is_proven or self._is_subscribed):
+        while not is_proven and self._pongs < 0:
             if (item := await self._read_packet()) is not Signal.OTHER:
                 self._early.append(item)
             await asyncio.sleep(0)
@@ -104,7 +104,7 @@ class Mqtt:
         self._write(_PINGREQ)
 
     def goodbye(self) -> None:
-        self._mark(OFFLINE)
+        self.wire.write(self._status_packet(OFFLINE))
         self._write(_DISCONNECT)
 
     async def receive(self) -> bytes | Signal | Pong:
@@ -129,7 +129,6 @@ class Mqtt:
             if code == _SUBSCRIPTION_REFUSED:
                 fix = "Allow this vehicle to read it"
                 raise LinkError(f"the broker refused a subscription to {topic.decode()}. {fix}")
-        self._is_subscribed = self._broker.is_proven = True
 
     async def _read_header(self) -> tuple[int, int]:
         """A packet's first byte, and the size of the rest."""
@@ -146,7 +145,10 @@ class Mqtt:
         first, size = await self._read_header()
         if (first, size) == (_PINGRESP, 0):
             self._pongs += 1
-            return Pong(self._pongs)
+            if self._pongs:
+                return Pong(self._pongs)
+            self._broker.is_proven = True
+            return Signal.OTHER
         if (first, size) == (_SUBACK, len(_PACKET_ID) + 2):
             await self._read_suback()
             return Signal.OTHER
@@ -166,8 +168,8 @@ class Mqtt:
             return Signal.RETAINED
         return message or Signal.OTHER  # An empty one only clears what was retained.
 
-    def _mark(self, status: bytes) -> None:
-        self._write(_PUBLISH | _RETAIN * self._retains, _sized(self._status) + status)
+    def _status_packet(self, status: bytes) -> bytes:
+        return _packet(_PUBLISH | _RETAIN * self._retains, _sized(self._status) + status)
 
     def _write(self, first: int, body: bytes = b"") -> None:
         self.wire.write(_packet(first, body))

@@ -12,7 +12,8 @@ from contextlib import contextmanager, suppress
 
 from websockets.utils import accept_key
 
-CONNACK, SUBACK = b"\x20\x02\x00\x00", b"\x90\x04\x00\x01\x00\x00"
+CONNACK, SUBACK = b"\x20\x02\x00\x00", b"\x90\x04\x00\x01\x00\x00" + b"\xd0\x00"
+"""The second also answers the ping that the agent sends with its subscription."""
 SO_ATTACH_FILTER, SO_DETACH_FILTER = 26, 27
 _KEEP_NOTHING = ctypes.create_string_buffer(struct.pack("HBBI", 0x06, 0, 0, 0))  # BPF: return 0.
 

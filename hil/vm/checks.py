@@ -74,8 +74,8 @@ def settings() -> str:
         vehicle.CONFIG.chmod(0o644)
     assert unit("MainPID") == process
     follow("install.md", "Change a setting")
+    _doctor_says()  # At once, as the page has it.
     updates_flow()
-    _doctor_says()
     Path("/etc/credstore/fms-token").write_text("renewed")
     _doctor_says("since the service started")
     return "an unreadable file held back the restart, and doctor was ready only after it"

@@ -17,6 +17,7 @@ from escort_agent.config.can import CanConfig
 from escort_agent.doctor import links
 from escort_agent.doctor.access import check_access
 from escort_agent.doctor.installed import require_reachable_files
+from escort_agent.doctor.service import settled
 from escort_agent.doctor.unit import Unit
 from escort_agent.model.errors import ConfigError, UserError
 from escort_agent.model.status import LinkStatus, Status
@@ -131,6 +132,19 @@ def test_a_host_clock_that_has_gone_back_does_not_fail_a_trial(vehicle, monkeypa
     trial = Status(equipment_id=EQUIPMENT_ID, links={"fms": LinkStatus(up=True, since_ns=now_ns())})
     monkeypatch.setattr("time.time_ns", lambda: 10**18)  # In 2001, as after a flat clock battery.
     assert list(links.untried(load_config(vehicle.path), trial)) == []
+
+
+@pytest.mark.parametrize(("well_from_s", "judged_at_s"), [(0, 0), (3, 3), (99, 10)])
+def test_a_service_that_has_just_started_gets_time_to_find_its_receiver(
+    monkeypatch, well_from_s, judged_at_s
+):
+    def status(age_s):
+        well = age_s >= well_from_s
+        up = {"control": LinkStatus(up=True, since_ns=0), "gnss": LinkStatus(up=well, since_ns=0)}
+        return Status(equipment_id=EQUIPMENT_ID, links=up, state=well, handled_ns=age_s * 10**9)
+
+    monkeypatch.setattr("time.sleep", lambda _: None)
+    assert settled(map(status, range(20)).__next__).handled_ns == judged_at_s * 10**9
 
 
 def test_a_restart_is_held_back_by_what_only_root_can_reach(vehicle, monkeypatch):

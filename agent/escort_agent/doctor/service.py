@@ -1,13 +1,17 @@
 """Findings on a service that is already running, and whose status stands in for a trial."""
 
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 
 from escort_agent.adapters.settings import BUILD, digests
 from escort_agent.config.schema import Config
 from escort_agent.doctor.finding import RESTART, Finding
 from escort_agent.doctor.unit import renewed_credentials
 from escort_agent.model.status import Degradation, Status
+from escort_agent.model.units import SECOND
 
+_START_S = 10  # A trial's longest wait of 6 s, and some time to search for the baud rate.
+_ASK_EVERY_S = 0.5  # Half the period of the slowest receiver.
 _LOG = "See why with: sudo journalctl --unit escort-agent"
 # The faults that only a running service meets, because a trial writes nothing.
 _FAULTS = {
@@ -15,6 +19,17 @@ _FAULTS = {
     Degradation.NOT_RECORDING: Finding("FAIL", "recorder", "nothing is being recorded", _LOG),
     Degradation.CHANNEL_FAILED: Finding("FAIL", "service", "one of its parts has failed", _LOG),
 }
+
+
+def settled(fetch: Callable[[], Status]) -> Status:
+    """Just after a restart, the service has not found its receiver yet, and that is no fault."""
+    while True:
+        status = fetch()
+        control = status.links.get("control")
+        starting = control and status.handled_ns - control.since_ns < _START_S * SECOND
+        if not starting or (status.state and all(link.up for link in status.links.values())):
+            return status
+        time.sleep(_ASK_EVERY_S)
 
 
 def check_service(config: Config, status: Status) -> Iterator[Finding]:

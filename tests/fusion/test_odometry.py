@@ -108,7 +108,8 @@ def test_after_a_stop_the_sigma_covers_setting_off_the_other_way(
     ("forward_mps", "step", "guessed_m", "wrong", "settled"),
     [(1, 0, 1, False, True), (-1, 0, 1, True, True), (None, 1j, 1, False, True),
      (None, -1j, 1, True, True), (None, -0.04j, 0.04, False, False),
-     (None, -0.05j, 0.05, True, True)],
+     (None, -0.05j, 0.05, True, True), (None, -0.03j, 0.06, False, False),
+     (None, -0.04j, 0.06, True, True)],
 )  # fmt: skip
 def test_the_guess_is_settled_by_the_velocity_or_by_a_clear_step(
     forward_mps, step, guessed_m, wrong, settled

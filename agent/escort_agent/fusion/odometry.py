@@ -143,7 +143,9 @@ class Odometry(Struct):
         if forward_mps is None and not (self.raw_mps and seen.continues):
             self.guessed_m = self.shown_m = 0.0
             return False
-        if forward_mps is None and 2 * self.guessed_m < (GATE - 1) * noise_m:
+        # Positions that have hardly moved either way show nothing, however far the wheels went.
+        clear_m = math.sqrt(self.guessed_m * min(abs(self.shown_m), self.guessed_m))
+        if forward_mps is None and 2 * clear_m < (GATE - 1) * noise_m:
             return False
         wrong = motion.oriented and (forward_mps or self.shown_m) * motion.way < 0
         miss_m = self.guessed_m + abs(self.shown_m)

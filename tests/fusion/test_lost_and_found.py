@@ -4,6 +4,7 @@ import pytest
 from msgspec.structs import replace
 
 from escort_agent.fusion.anchor import Anchor
+from escort_agent.fusion.contest import Contest
 from escort_agent.fusion.doubt import Doubt
 from escort_agent.model.reasons import Reason
 from escort_agent.model.vehicle_state import Quality
@@ -101,3 +102,8 @@ def test_a_yaw_rate_is_not_blamed_for_a_turn_in_which_the_bus_was_silent():
 def test_a_height_that_jumps_during_a_freeze_or_at_its_end_is_covered(start):
     fix = both(both(plain, held(10, *PLACE, end=16)), shifted(start, up_m=40))
     assert Trip([(4, 4, 0), (21, 0.7, 0)], fix=fix).assert_honest()[24].state.sigma_up_m > 30
+
+
+@pytest.mark.parametrize(("apart_m", "winner"), [(0.4, None), (0.43, "second")])
+def test_a_late_velocity_is_not_outvoted_by_what_its_lag_explains(apart_m, winner):
+    assert Contest().judge(sighting(1), 1 + apart_m, 1, blur_m=0.1) == winner

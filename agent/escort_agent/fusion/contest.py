@@ -18,9 +18,18 @@ class Contest(Struct):
     seconds: float = 0.0
 
     def judge(
-        self, seen: Sighting, first: complex, second: complex, *, by_length: bool = False
+        self,
+        seen: Sighting,
+        first: complex,
+        second: complex,
+        *,
+        by_length: bool = False,
+        blur_m: float = 0.0,
     ) -> Literal["first", "second"] | None:
-        """Add a step of each story. None until they are far enough apart to tell which is true."""
+        """Add a step of each story. None until they are far enough apart to tell which is true.
+
+        `blur_m` is the sigma of a story that is sound.
+        """
         if not seen.continues or self.seconds > _LONGEST_S:
             self.close()
             return None
@@ -33,7 +42,8 @@ class Contest(Struct):
         self.seconds += seen.seconds
         if by_length:
             track, first, second = abs(track), abs(first), abs(second)
-        if abs(first - second) < GATE * math.sqrt(seen.accuracy.step_variance(self.seconds)):
+        variance = seen.accuracy.step_variance(self.seconds) + blur_m**2
+        if abs(first - second) < GATE * math.sqrt(variance):
             return None
         self.close()
         return "first" if abs(track - first) < abs(track - second) else "second"

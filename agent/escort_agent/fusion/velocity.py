@@ -138,7 +138,9 @@ class Velocity(Struct):
         on_wheels = sources.wheels.heard and sources.wheels.standing == "good"
         by_length = not by_course and (seen.doppler is None or not seen.reckoned)
         rival = complex(seen.wheel_m) if by_length and on_wheels else seen.reckoned
-        winner = self.contest.judge(seen, story, rival, by_length=by_length)
+        winner = self.contest.judge(
+            seen, story, rival, by_length=by_length, blur_m=self.doppler.unseen_m
+        )
         if winner == "second" and seen.step:  # a position that repeats is no witness
             sources.velocity.find("outvoted")
         # A receiver that reports no motion is one witness, and cannot outvote the wheels.

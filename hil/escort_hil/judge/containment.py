@@ -11,7 +11,6 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from escort_agent.model.geo import displacement, north_east
-from escort_agent.model.words import counted
 from escort_hil.models.convoy import Lane
 from escort_hil.models.drive import Drive
 from escort_hil.models.trucks import Trucks
@@ -63,7 +62,7 @@ class Containment:
     def summary(self) -> str:
         if not self.green:
             return "The driver was never shown green, so containment was not put to the test."
-        moments = counted(len(self.green), "green moment")
+        moments = f"{len(self.green)} green moment{'s' * (len(self.green) != 1)}"
         return f"Containment was checked at {moments}. {self.warning}".strip()
 
     @property

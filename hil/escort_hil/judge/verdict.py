@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
-from escort_agent.model.words import counted
 from escort_hil.judge import expectations
 from escort_hil.judge.accuracy import QUANTITIES, Error, errors_of
 from escort_hil.judge.containment import CONTAINED, Containment, contain
@@ -145,7 +144,7 @@ def _not_withheld(messages: list[Update | Heard], world: World, slack_s: float) 
 def _misconduct(world: World, has_sent: bool) -> Iterator[str]:
     yield from world.trace.misconduct
     if world.trace.bus_writes and not world.setting("can", "poll", False):
-        yield f"it wrote {counted(world.trace.bus_writes, 'frame')} to the CAN bus"
+        yield f"frames that it wrote to the CAN bus: {world.trace.bus_writes}"
     if not has_sent and not world.vehicle.expect:
         yield "it sent no update"
 

@@ -641,3 +641,17 @@ def test_a_step_that_the_first_fix_does_not_bear_out_is_no_drift():
         0,
         0,
     )
+
+
+@pytest.mark.parametrize(
+    ("rolled_m", "moves_m", "is_jump"),
+    [(0.2, [0.3], False), (0.2, [0.5], True), (0, [0.3], True), (0.2, [0.01, 0.3], True)],
+)
+def test_a_held_position_may_make_up_for_the_roll_that_it_missed(rolled_m, moves_m, is_jump):
+    position, sources = Position(), Sources()
+    velocity = Velocity(Doppler(speed_mps=0, step_variance=0.05**2), trusted=True)
+    jumps = [
+        position.check(moving(0), sources, velocity, sighting(step, 1, doppler=by), False, 0)
+        for step, by in [(0, rolled_m), (0, 0), *((move_m, 0) for move_m in moves_m)]
+    ]
+    assert list(map(bool, jumps)) == [False] * (len(jumps) - 1) + [is_jump]

@@ -33,6 +33,9 @@ class Position(Struct):
     window: Window = field(default_factory=Window)
     drift: Drift = field(default_factory=Drift)
     doubt: Doubt = field(default_factory=Doubt)
+    owed: Pair | None = None
+    """The miss as the position began to repeat. Its next move may make up for that, because a
+    receiver can hold its position while the vehicle still rolls to a stop."""
     unfused_s: float = 0.0
     calm_s: float = _STILL_DRIFTING_S
     """Since the last jump, or the last part of a drift."""
@@ -73,6 +76,7 @@ class Position(Struct):
         if velocity.trusted and seen.doppler is not None and seen.continues:
             jump = self._against_velocity(sources.position, velocity.doppler, seen, grade)
         else:
+            self.owed = None
             self._keep_hint()
             jump = self._against_filter(motion, sources, seen, on_wheels, excused_m)
             has_track = seen.reckoned or not seen.wheel_m  # without a heading, none is reckoned
@@ -129,7 +133,12 @@ class Position(Struct):
         noise_m = (GATE - 1) * math.sqrt(step_variance - doppler.bend_m**2)
         if (wrong_mps := (abs(miss) - noise_m) / seen.seconds) > 0:
             seen.doubt(wrong_mps, wrong_mps / max(doppler.speed_mps or 0, 2))
-        if not source.measure(abs(miss), step_variance):
+        owed, self.owed = self.owed, None if seen.step else self.owed or pair(miss)
+        passes = source.measure(abs(miss), step_variance)
+        if not passes and owed and seen.step:
+            passes = source.measure(abs(miss + complex(*owed)), step_variance)
+        if not passes:
+            self.owed = None
             return miss, step_variance
         window.add(miss, variance + in_sum, seen.seconds, change)
         lag = doppler.lag_variance * abs(complex(*window.change)) ** 2

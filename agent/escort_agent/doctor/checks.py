@@ -11,6 +11,7 @@ from escort_agent.gnss.diagnosis import why_no_epochs
 from escort_agent.model.leaps import date_of
 from escort_agent.model.reasons import Reason
 from escort_agent.model.status import Degradation, Status
+from escort_agent.model.words import counted
 from escort_agent.timescale.ntp_packet import Verdict
 
 _WANTED = (
@@ -110,10 +111,8 @@ def _receiver(evidence: Evidence) -> Iterator[Finding]:
 
 
 def _fix(status: Status) -> Iterator[Finding]:
-    reason, satellites = (
-        status.position_reason,
-        f"{status.gnss.satellites or 'no count of'} satellites",
-    )
+    reason, count = status.position_reason, status.gnss.satellites
+    satellites = counted(count, "satellite") if count else "no count of satellites"
     if status.state:
         yield Finding("ok", "fix", f"{status.state.quality}, {satellites}")
         if not status.state.heading_known:

@@ -285,8 +285,7 @@ def test_the_view_goes_and_the_alarm_sounds_within_2_s_of_the_last_answer(page, 
 def test_a_hung_script_is_covered_in_red_and_sounds_a_tone(page, served):
     page.add_init_script(HEAR_THE_TONE)
     open_paired(page, served, make_status())
-    page.tap("#theme")
-    page.tap("#theme")  # A touch allows sound.
+    page.tap("#headline")  # A touch allows sound.
     until(page, lambda: page.evaluate("speaker.context.currentTime > 0"))
     with filming(page) as frames:
         until(page, lambda: frames)
@@ -296,6 +295,16 @@ def test_a_hung_script_is_covered_in_red_and_sounds_a_tone(page, served):
     assert any(is_red(png) for at_s, png in frames if began_s < at_s < ended_s)
     until(page, lambda: page.evaluate("loudest()") == 0 and not is_red(page.screenshot()))
     shows(page, "Protected", "good")
+
+
+def test_the_cover_begins_clear_because_an_older_browser_shows_its_first_frame_early(page, served):
+    open_paired(page, served, make_status())
+    opacities = """() => [0, 200].map((afterMs) => {
+      const frozen = document.getElementById("frozen"), [cover] = frozen.getAnimations();
+      cover.currentTime = cover.effect.getTiming().delay + afterMs;
+      return getComputedStyle(frozen).opacity;
+    })"""
+    assert page.evaluate(opacities) == ["0", "1"]
 
 
 def test_the_alarm_outlasts_its_cause_until_it_is_acknowledged(page, served):

@@ -6,12 +6,14 @@ import { byId } from "./dom.js";
 
 // Ten ticks, so that a slow computer's pauses raise no alarm.
 const PATIENCE_S = 3;
+const FADE_MS = 100;
+const DAY_MS = 86_400_000;
 
 // An animation of opacity runs without the script's thread. In Chromium, its delay does so only if
-// it is filled.
+// it is filled. It fades in, because a WebKit from before late 2024 shows a step during the delay.
 const cover = byId("frozen").animate(
-  { opacity: [0, 1], easing: "step-start" },
-  { delay: PATIENCE_S * 1000, fill: "backwards", duration: 1000, iterations: Infinity },
+  { opacity: [0, 1, 1], offset: [0, FADE_MS / DAY_MS, 1] },
+  { delay: PATIENCE_S * 1000, fill: "backwards", duration: DAY_MS, iterations: Infinity },
 );
 
 export function feedWatchdog(escorting) {

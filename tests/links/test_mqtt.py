@@ -106,6 +106,27 @@ def test_a_message_ahead_of_the_suback_is_kept():
         assert until(lambda: link.received) == [b"{}"]
 
 
+@pytest.mark.parametrize("count", [3, 9])
+def test_no_message_between_the_suback_and_the_pings_answer_is_lost(count):
+    messages = [b"%d" % number for number in range(count)]
+    packets = b"".join(b"\x30\x04\x00\x01t" + message for message in messages)
+    with (
+        scripted(CONNACK, SUBACK[:6] + packets + SUBACK[6:]) as port,
+        RunningLink(f"mqtt://127.0.0.1:{port}") as link,
+    ):
+        until(lambda: messages[-1] in link.received)
+        assert link.received == messages
+
+
+def test_a_broker_that_answers_the_ping_before_it_refuses_the_subscription_is_never_up():
+    with (
+        scripted(CONNACK, SUBACK[6:] + SUBACK[:5] + b"\x80") as port,
+        RunningLink(f"mqtt://127.0.0.1:{port}") as link,
+    ):
+        assert "refused a subscription" in link.wait_down()
+        assert not any(change.up for change in link.changes)
+
+
 @pytest.mark.parametrize(
     ("code", "then", "words"),
     [

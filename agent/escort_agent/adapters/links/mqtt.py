@@ -19,6 +19,9 @@ from escort_agent.model.moments import Monotonic
 # would mark a vehicle offline before the link itself gives up, and more would tell the FMS later.
 KEEP_ALIVE_S = 3
 ONLINE, OFFLINE = b"online", b"offline"
+# Messages that may come before the handshake ends: each topic's retained one, and a live one.
+# After that many it ends at once, so that none is lost and memory is bounded.
+_MAX_EARLY = 4
 
 # First bytes of packets (section 2.2), and the flags of CONNECT (section 3.1.2.3).
 _CONNECT, _CONNACK, _PUBLISH, _SUBSCRIBE, _SUBACK = 0x10, 0x20, 0x30, 0x82, 0x90
@@ -53,6 +56,7 @@ class Mqtt:
         self._trial = trial
         self._broker, self._retains = broker, broker.retains
         self.remark = "" if self._retains else " (the broker refuses retained messages)"
+        self._is_subscribed = False
         self._pongs = -1  # The first answers the handshake's own ping.
         self._equipment_id = equipment_id
         self._out, self._in, self._fleet, self._status = (
@@ -64,8 +68,7 @@ class Mqtt:
                 config.status_topic,
             )
         )
-        # A broker may send the retained message of each topic before the handshake ends.
-        self._early: deque[bytes | Signal | Pong] = deque(maxlen=2)
+        self._early: deque[bytes | Signal | Pong] = deque()
 
     async def handshake(self) -> None:
         self._write(_CONNECT, self._connect_body())
@@ -84,10 +87,15 @@ class Mqtt:
         status = self._status_packet(OFFLINE if self._trial else ONLINE)
         self.wire.write(_packet(_SUBSCRIBE, _PACKET_ID + topics) + status + _packet(_PINGREQ))
         is_proven, self._broker.is_proven = self._broker.is_proven, False
-        while not is_proven and self._pongs < 0:
+        while not (is_proven or self._is_accepted) and len(self._early) < _MAX_EARLY:
             if (item := await self._read_packet()) is not Signal.OTHER:
                 self._early.append(item)
             await asyncio.sleep(0)
+
+    @property
+    def _is_accepted(self) -> bool:
+        """A broker that has to look up a client's rights may answer the ping first."""
+        return self._is_subscribed and self._pongs >= 0
 
     def should_redial(self, error: BaseException | None) -> bool:
         if isinstance(error, TimeoutError):
@@ -129,6 +137,8 @@ class Mqtt:
             if code == _SUBSCRIPTION_REFUSED:
                 fix = "Allow this vehicle to read it"
                 raise LinkError(f"the broker refused a subscription to {topic.decode()}. {fix}")
+        self._is_subscribed = True
+        self._broker.is_proven = self._is_accepted
 
     async def _read_header(self) -> tuple[int, int]:
         """A packet's first byte, and the size of the rest."""
@@ -147,7 +157,7 @@ class Mqtt:
             self._pongs += 1
             if self._pongs:
                 return Pong(self._pongs)
-            self._broker.is_proven = True
+            self._broker.is_proven = self._is_accepted
             return Signal.OTHER
         if (first, size) == (_SUBACK, len(_PACKET_ID) + 2):
             await self._read_suback()

@@ -109,23 +109,6 @@ def test_on_a_slow_path_an_update_carries_its_own_ping(link, fms, monkeypatch):
     until(lambda: fms.received == [b"first", b"second"])
 
 
-@pytest.mark.parametrize("scheme", ["ws"])
-@pytest.mark.parametrize(
-    ("is_slow", "loss_s_ago", "is_kept"), [(True, 50, True), (True, 61, False), (False, 0, False)]
-)
-def test_only_a_slow_path_with_a_recent_loss_keeps_a_spare(
-    link, monkeypatch, is_slow, loss_s_ago, is_kept
-):
-    monkeypatch.setattr(departure, "_SLOW_NS", -1 if is_slow else 10**12)
-
-    def send():
-        link.transport._doubted_ns = now_ns() - loss_s_ago * 10**9
-        link.transport.send(Send("fms", b"update", "escort"))
-        return bool(link.transport._dialer.spare)
-
-    assert link.on_loop(send) is is_kept
-
-
 def test_a_frozen_peer_is_noticed_and_gets_no_backlog(link, fms, relay):
     deliver(link, fms, b"before")
     relay.freeze()

@@ -8,12 +8,11 @@ from types import SimpleNamespace
 import pytest
 
 from escort_agent.adapters.links import dialer, spare
-from escort_agent.adapters.links.wire import Contact
 from escort_agent.config.link import LinkConfig
 from support.link_faults import SimulatedLoop
 
 
-def connections_seen(act, make=spare.Spare.begin):
+def connections_seen(act):
     """What a server read on each connection after the first. None stands for a reset."""
 
     async def run():
@@ -23,8 +22,8 @@ def connections_seen(act, make=spare.Spare.begin):
             caller = dialer.Dialer(config, time.time, greeter)
             async with asyncio.timeout(10):
                 (await caller.dial()).wire.abort()
-                make(caller.spare)
-                make(caller.spare)
+                caller.spare.begin()
+                caller.spare.begin()
                 while len(peers) < 2:
                     await asyncio.sleep(0.01)
                 session = await act(caller, peers)
@@ -65,25 +64,7 @@ def test_one_that_the_server_has_closed_is_not_used():
         await peers[1][1].wait_closed()
         return await caller.dial()
 
-    assert connections_seen(close_and_dial, spare.Spare.keep) == [b"", b"hello"]
-
-
-@pytest.mark.realtime
-@pytest.mark.parametrize("is_network_up", [True, False])
-def test_a_kept_one_gives_way_to_the_next_only_if_nothing_gets_through(monkeypatch, is_network_up):
-    monkeypatch.setattr(dialer, "_JITTER_S", 0.01)
-    if not is_network_up:
-        monkeypatch.setattr(dialer, "first_contact", lambda _: Contact(False, 0))
-
-    async def dial(caller, peers):
-        session = await caller.dial()
-        caller.spare.drop()
-        used = session.wire._socket.getsockname()
-        ports = [writer.get_extra_info("peername") for _, writer in peers[1:]]
-        assert ports.index(used) == (0 if is_network_up else 1)
-        return session
-
-    assert connections_seen(dial, spare.Spare.keep)[1:] == [None if is_network_up else b"hello"]
+    assert connections_seen(close_and_dial) == [b"", b"hello"]
 
 
 def lives(calls, until_s=30):
@@ -107,12 +88,8 @@ def lives(calls, until_s=30):
     return [tuple(round(at, 3) for at in life) for life in seen]
 
 
-def test_a_kept_one_is_renewed_before_a_server_tires_of_it_and_ends_when_no_longer_asked_for():
-    assert lives({1.1 * n: "keep" for n in range(9)}) == [(0, 6.6), (6.6, 14.6)]
-
-
-def test_one_that_was_begun_is_kept_and_one_that_is_kept_is_not_begun_again():
-    assert lives({0: "begin", 1: "keep", 3: "begin"}) == [(0, 9)]
+def test_each_lasts_2_s_however_often_it_is_asked_for():
+    assert lives({0: "begin", 1: "begin"}) == [(0, 2)]
     assert lives({0: "begin", 3: "begin"}) == [(0, 2), (3, 5)]
 
 
@@ -121,7 +98,7 @@ def test_one_that_failed_is_not_offered():
         raise ConnectionRefusedError
 
     async def run():
-        (held := spare.Spare(refuse)).keep()
+        (held := spare.Spare(refuse)).begin()
         await asyncio.sleep(0)
         return held.take(), bool(held)
 

@@ -15,7 +15,7 @@ from escort_agent.adapters.links.credentials import Credentials
 from escort_agent.adapters.links.lookup import LookUp
 from escort_agent.adapters.links.spare import Spare, abandon
 from escort_agent.adapters.links.tls import UnixClock
-from escort_agent.adapters.links.wire import LinkError, Session, Wire, connect, first_contact
+from escort_agent.adapters.links.wire import LinkError, Session, Wire, connect
 from escort_agent.config.link import LinkConfig
 
 NEXT_SYN_S = 0.25  # As RFC 8305 paces connections. The kernel alone would wait 1, 2, then 4 s.
@@ -24,7 +24,6 @@ NEXT_ATTEMPT_S = 1.5  # So that a server's return from a hang is seen within 2 s
 HANDSHAKE_S = 10.0  # TLS 1.2, CONNECT and SUBSCRIBE take four round trips, and a login takes time.
 _WAIT_FOR_TIME_S = 2.0  # At the start, rather than report that NTP has yet to answer.
 _POLL_S = 0.05  # The most that this wait can add to the start.
-_JITTER_S = 0.1  # Over a delayed acknowledgement's 40 ms. More would delay the next attempt.
 
 
 S = TypeVar("S", bound=Session)
@@ -37,8 +36,6 @@ class _Attempt(Generic[S]):
     stage = problems.Stage.TCP
     is_heard = False
     """The peer has answered the handshake, or the attempt is over."""
-    is_lost = False
-    """It was made on a spare connection, and the network is still down."""
 
 
 class Dialer(Generic[S]):
@@ -86,8 +83,6 @@ class Dialer(Generic[S]):
         finished = None
         try:
             while not any(attempt.is_heard for attempt in attempts):
-                if attempts and attempts[-1].is_lost:
-                    _discard(attempts.pop().task)  # Or TCP might resend it after the next one.
                 # One that is still in TCP repeats its own SYN.
                 if not attempts or attempts[-1].stage is not problems.Stage.TCP:
                     attempts.append(attempt := _Attempt[S]())
@@ -121,7 +116,7 @@ class Dialer(Generic[S]):
 
         credentials = self._look_up.credentials
         try:
-            sock = await self._open(attempt)
+            sock = await (self.spare.take() or self._connect())
             async with asyncio.timeout(HANDSHAKE_S):
                 attempt.stage = problems.Stage.TLS
                 wire = await Wire.over(sock, credentials.tls, self.endpoint.host)
@@ -137,21 +132,6 @@ class Dialer(Generic[S]):
             raise
         hear()
         return attempt.session
-
-    async def _open(self, attempt: _Attempt[S]) -> socket.socket:
-        spare = self.spare.take()
-        sock = await (spare.connecting if spare else self._connect())
-
-        def check() -> None:
-            if not attempt.is_heard and sock.fileno() >= 0 and not first_contact(sock).is_made:
-                attempt.is_lost = True
-                self._news.set()
-
-        if spare and spare.has_stood:
-            self.spare.begin()  # So that trying it costs no time if the outage goes on.
-            wait_s = first_contact(sock).round_trip_s + _JITTER_S
-            asyncio.get_running_loop().call_later(wait_s, check)
-        return sock
 
     async def _connect(self) -> socket.socket:
         """Takes the addresses in turn, in case one swallows packets. Fails once each has failed."""

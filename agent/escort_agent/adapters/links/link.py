@@ -24,16 +24,13 @@ from escort_agent.model.events import (
     Received,
     Send,
 )
-from escort_agent.model.moments import LONG_AGO, Monotonic
+from escort_agent.model.moments import Monotonic
 from escort_agent.model.units import MILLISECOND, SECOND
 
 LONGEST_WAIT_NS = 900 * MILLISECOND  # The next sample is due by then.
 # A waiting sample with less left is not worth the risk of a reset: the next one is almost due.
 _LEAST_LIFE_NS = 100 * MILLISECOND
 GOODBYE_S = 0.25  # Time for a nearby server to close first. Each stop may be this much slower.
-# A slow path keeps a spare connection for this long after a loss. Longer would be ready for rarer
-# losses, and show the server more connections with no request.
-_WARY_NS = 60 * SECOND
 # A flood of input can excuse pongs for ever. The core has given up on older updates than these.
 _MAX_UNCONFIRMED = 256
 
@@ -62,7 +59,6 @@ class MessageLink:
         self._emit = emit
         self._connection: _Connection | None = None
         self._waiting: dict[str, _Sample] = {}
-        self._doubted_ns = LONG_AGO
 
     async def run(self) -> None:
         def emit(event: Event) -> None:
@@ -112,14 +108,9 @@ class MessageLink:
         heartbeat.wrote(len(message.data), with_ping=with_ping)
         connection.unconfirmed.append((ping, message))
         if wire.is_open:
-            Departure(wire, seen.written, expires_ns, heartbeat.probe, self._doubt, is_alone)
-        if is_slow(seen) and now_ns() - self._doubted_ns < _WARY_NS:
-            self._dialer.spare.keep()
+            prepare = self._dialer.spare.begin
+            Departure(wire, seen.written, expires_ns, heartbeat.probe, prepare, is_alone)
         return True
-
-    def _doubt(self) -> None:
-        self._doubted_ns = now_ns()
-        self._dialer.spare.begin()
 
     def _send_waiting(self) -> None:
         for stream, sample in list(self._waiting.items()):

@@ -6,26 +6,17 @@ Nothing is said on it until it is needed, so a server cannot take it for a secon
 import asyncio
 import socket
 from collections.abc import Callable, Coroutine
-from typing import Any, NamedTuple
+from typing import Any
 
 SOON_S = 2.0  # The reset that it is made for comes within a round trip or two, if at all.
-# A `websockets` server waits 10 s for a request. Each renewal may be a line in a server's log.
-RENEW_S = 6.0
 
 Connecting = asyncio.Task[socket.socket]
-
-
-class Taken(NamedTuple):
-    connecting: Connecting
-    has_stood: bool
-    """It was made before the trouble began, so it does not show that the network works now."""
 
 
 class Spare:
     def __init__(self, connect: Callable[[], Coroutine[Any, Any, socket.socket]]) -> None:
         self._connect = connect
         self._held: tuple[Connecting, asyncio.TimerHandle] | None = None
-        self._is_kept = False
 
     def __bool__(self) -> bool:
         return self._held is not None
@@ -33,19 +24,10 @@ class Spare:
     def begin(self) -> None:
         """A reset is likely."""
         if not self._held:
-            self._hold(asyncio.create_task(self._connect()), is_kept=False)
+            timer = asyncio.get_running_loop().call_later(SOON_S, self.drop)
+            self._held = asyncio.create_task(self._connect()), timer
 
-    def keep(self) -> None:
-        """Have one ready before the next sign of trouble, for as long as this is repeated."""
-        now = asyncio.get_running_loop().time()
-        if self._held and self._is_kept and self._held[1].when() - now <= SOON_S:
-            self.drop()
-        self.begin()
-        if self._held and not self._is_kept:
-            self._held[1].cancel()
-            self._hold(self._held[0], is_kept=True)
-
-    def take(self) -> Taken | None:
+    def take(self) -> Connecting | None:
         """None if there is none, or if it has failed or the server has closed it."""
         if not self._held:
             return None
@@ -55,18 +37,13 @@ class Spare:
             return None
         self._held = None
         timer.cancel()
-        return Taken(connecting, self._is_kept and connecting.done())
+        return connecting
 
     def drop(self) -> None:
         held, self._held = self._held, None
         if held:
             held[1].cancel()
             abandon(held[0])
-
-    def _hold(self, connecting: Connecting, *, is_kept: bool) -> None:
-        life_s = RENEW_S + SOON_S if is_kept else SOON_S
-        timer = asyncio.get_running_loop().call_later(life_s, self.drop)
-        self._held, self._is_kept = (connecting, timer), is_kept
 
 
 def abandon(connecting: Connecting) -> None:

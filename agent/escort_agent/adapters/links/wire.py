@@ -93,17 +93,6 @@ async def connect(address: str, port: int) -> socket.socket:
     return sock
 
 
-class Contact(NamedTuple):
-    is_made: bool
-    """The peer has acknowledged more than the SYN."""
-    round_trip_s: float
-
-
-def first_contact(sock: socket.socket) -> Contact:
-    *_, round_trip_us, _, acknowledged, _, _, _ = _tcp_info(sock)
-    return Contact(acknowledged > 1, round_trip_us / 1e6)
-
-
 def _tcp_info(sock: socket.socket) -> tuple[int, ...]:
     info = sock.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, _TCP_INFO.size)
     return _TCP_INFO.unpack(info.ljust(_TCP_INFO.size, b"\0"))

@@ -655,3 +655,10 @@ def test_a_held_position_may_make_up_for_the_roll_that_it_missed(rolled_m, moves
         for step, by in [(0, rolled_m), (0, 0), *((move_m, 0) for move_m in moves_m)]
     ]
     assert list(map(bool, jumps)) == [False] * (len(jumps) - 1) + [is_jump]
+
+
+@pytest.mark.parametrize(("miss_m", "doubt_mps"), [(0.19, 0), (0.25, 0.05)])
+def test_a_miss_of_over_three_sigmas_already_puts_the_speed_in_doubt(miss_m, doubt_mps):
+    jumps, _, seen = against_velocity([miss_m])  # The step's sigma is 0.0667 m.
+    assert jumps == [None]
+    assert seen.speed_doubt_mps == pytest.approx(doubt_mps, abs=0.002)

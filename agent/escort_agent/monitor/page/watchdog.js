@@ -6,7 +6,7 @@ import { byId } from "./dom.js";
 
 // Ten ticks, so that a slow computer's pauses raise no alarm.
 const PATIENCE_S = 3;
-const FADE_MS = 100;
+const FADE_MS = 1; // Less than a frame, so that the cover appears at once.
 const DAY_MS = 86_400_000;
 
 // An animation of opacity runs without the script's thread. In Chromium, its delay does so only if

@@ -1,3 +1,4 @@
+import gc
 import inspect
 import os
 import re
@@ -44,6 +45,14 @@ def pytest_collection_modifyitems(items):
             known[item.function] = _waits(item.function, set())
         if known[item.function] or item.get_closest_marker("alone"):
             item.add_marker(pytest.mark.realtime)
+
+
+@pytest.fixture(autouse=True)
+def _short_collections(request):
+    """The peers run in this process, and a collection of its whole heap would stall them."""
+    if request.node.get_closest_marker("realtime"):
+        gc.collect()
+        gc.freeze()
 
 
 @pytest.fixture(scope="session")

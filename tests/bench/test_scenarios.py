@@ -7,6 +7,9 @@ from escort_hil.runner import Options, run_one
 # The tests share their cores, so only the simulated runs hold the agent to 100 ms. What is sent,
 # its order and the fault table's silences are judged as strictly in real time.
 SLACK_S = 2.0
+# A bench that is later than this has not played the scenario: its NTP replies can be refused, and
+# its wheel speed is stale. Such a run says nothing of the agent if it fails, so it is repeated.
+MOST_BENCH_LATE_S = 0.25
 LIVE = [
     *("escort-activation", "escort-rejected", "escort-deactivation", "station-id-change"),
     *("fms-broker-restart", "fms-wrong-certificate", "fms-half-open"),
@@ -18,8 +21,13 @@ NEEDS |= {"host-clock-stepped": "faketime"}
 
 
 def assert_passes(name, options):
-    outcome = run_one(*next(catalog.find(name)), options)
+    for _ in range(2):
+        outcome = run_one(*next(catalog.find(name)), options)
+        late_s = max((result.bench_late_s for result in outcome.results.values()), default=0)
+        if outcome.status == "passed" or late_s <= MOST_BENCH_LATE_S:
+            break
     log = [f"{at:5.2f} {line}" for result in outcome.results.values() for at, line in result.log]
+    log.append(f"the bench was up to {late_s:.2f} s late")
     assert outcome.status == "passed", "\n".join([outcome.skipped or "", *outcome.problems, *log])
 
 

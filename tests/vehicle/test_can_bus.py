@@ -192,7 +192,8 @@ def test_a_drivers_timestamps_date_its_frames():
                 stamp_s, frame = now_ns() / 1e9 - late_s, speed(raw)
                 peer.bus.send(can.Message(stamp_s, frame.frame_id, data=frame.data))
 
-            await until(lambda: frames(events), lambda: send(1, 0))
+            # The quickest frame sets the driver's clock, and any one read may be held up.
+            await until(lambda: len(frames(events)) >= 8, lambda: send(1, 0))
             await asyncio.sleep(0.9)
             send(2, 0.8)
             await until(lambda: any(isinstance(event, Dropped) for event in events))

@@ -297,6 +297,18 @@ def test_a_hung_script_is_covered_in_red_and_sounds_a_tone(page, served):
     shows(page, "Protected", "good")
 
 
+def test_the_tone_is_set_as_soon_as_an_escort_is_shown(page, served):
+    page.add_init_script("""
+    window.setInterval = () => {};
+    const set = AudioParam.prototype.setValueAtTime;
+    AudioParam.prototype.setValueAtTime = function (value, at) {
+      window.lastVolume = value;
+      return set.call(this, value, at);
+    };""")
+    open_paired(page, served, make_status())
+    assert page.evaluate("window.lastVolume") == 1
+
+
 def test_the_cover_begins_clear_because_an_older_browser_shows_its_first_frame_early(page, served):
     open_paired(page, served, make_status())
     opacities = """() => [0, 200].map((afterMs) => {

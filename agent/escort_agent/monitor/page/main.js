@@ -42,6 +42,7 @@ function show(view, leftMs) {
   try {
     time = localTime(view.now, view.controls.timezone);
     escorting = view.controls.running;
+    feedWatchdog(escorting); // Now, because the script may hang before the next tick.
     showView(view, time);
     showControls(view.controls, view.controls.verdict, time);
   } catch (error) {

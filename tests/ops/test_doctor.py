@@ -66,7 +66,7 @@ def test_each_fault_is_named_with_its_fix(tmp_path, kinds, parts, said):
 
 
 def looks_at(*faults, from_s=4, seconds=2):
-    run, looks = SimulatedRun(make_scenario(seconds=9, faults=faults)), Looks()
+    run, looks = SimulatedRun(make_scenario(seconds=9, faults=faults)), Looks(1 / 50)
     for step in range(seconds * 50):
         looks.add(run.until(from_s + step / 50).status())
     return looks

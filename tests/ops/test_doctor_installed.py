@@ -17,7 +17,7 @@ from escort_agent.config.can import CanConfig
 from escort_agent.doctor import links
 from escort_agent.doctor.access import check_access
 from escort_agent.doctor.installed import require_reachable_files
-from escort_agent.doctor.service import settled
+from escort_agent.doctor.service import watch
 from escort_agent.doctor.unit import Unit
 from escort_agent.model.errors import ConfigError, UserError
 from escort_agent.model.status import LinkStatus, Status
@@ -41,6 +41,7 @@ class Vehicle:
         self.start()
         for target, stand_in in {
             "os.geteuid": lambda: 0,
+            "time.sleep": lambda _: None,
             "escort_agent.doctor.access._user": lambda: None,
             "escort_agent.doctor.installed.installed_unit": self.unit,
             "escort_agent.doctor.unit._STORE": folder / "store",
@@ -134,17 +135,35 @@ def test_a_host_clock_that_has_gone_back_does_not_fail_a_trial(vehicle, monkeypa
     assert list(links.untried(load_config(vehicle.path), trial)) == []
 
 
-@pytest.mark.parametrize(("well_from_s", "judged_at_s"), [(0, 0), (3, 3), (99, 10)])
+def watched(monkeypatch, is_well, from_s=0):
+    """What doctor makes of a service whose receiver is up whenever `is_well(age_s)`."""
+
+    def status(tenths):
+        well = is_well(tenths / 10)
+        up = {"control": LinkStatus(up=True, since_ns=0), "gnss": LinkStatus(up=well, since_ns=0)}
+        return Status(equipment_id=EQUIPMENT_ID, links=up, state=well, handled_ns=tenths * 10**8)
+
+    monkeypatch.setattr("time.sleep", lambda _: None)
+    return watch(map(status, range(from_s * 10, 999)).__next__)
+
+
+@pytest.mark.parametrize(("well_from_s", "judged_at_s"), [(0, 1.9), (3, 4), (99, 10)])
 def test_a_service_that_has_just_started_gets_time_to_find_its_receiver(
     monkeypatch, well_from_s, judged_at_s
 ):
-    def status(age_s):
-        well = age_s >= well_from_s
-        up = {"control": LinkStatus(up=True, since_ns=0), "gnss": LinkStatus(up=well, since_ns=0)}
-        return Status(equipment_id=EQUIPMENT_ID, links=up, state=well, handled_ns=age_s * 10**9)
+    evidence = watched(monkeypatch, lambda age_s: age_s >= well_from_s)
+    assert (evidence.status.handled_ns / 1e9, evidence.passing) == (judged_at_s, [])
+    assert evidence.status.links["gnss"].up == (well_from_s < 10)
 
-    monkeypatch.setattr("time.sleep", lambda _: None)
-    assert settled(map(status, range(20)).__next__).handled_ns == judged_at_s * 10**9
+
+def test_one_good_moment_of_a_running_service_does_not_hide_its_fault(monkeypatch):
+    evidence = watched(monkeypatch, lambda age_s: age_s in (60, 61.9), from_s=60)
+    assert not evidence.status.links["gnss"].up
+
+
+def test_one_bad_moment_of_a_running_service_is_named_and_fails_nothing(monkeypatch):
+    evidence = watched(monkeypatch, lambda age_s: age_s != 61.9, from_s=60)
+    assert (evidence.status.links["gnss"].up, evidence.passing) == (True, ["gnss_down"])
 
 
 def test_a_restart_is_held_back_by_what_only_root_can_reach(vehicle, monkeypatch):

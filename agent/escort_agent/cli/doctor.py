@@ -17,8 +17,8 @@ from escort_agent.doctor.checks import findings
 from escort_agent.doctor.display import check_display
 from escort_agent.doctor.finding import Finding
 from escort_agent.doctor.installed import check_installed, unit_that_reads
-from escort_agent.doctor.service import check_service, settled
-from escort_agent.doctor.trial import Evidence, try_out
+from escort_agent.doctor.service import check_service, watch
+from escort_agent.doctor.trial import try_out
 from escort_agent.doctor.untried import untried
 from escort_agent.model.errors import BadValue, UserError
 
@@ -56,7 +56,7 @@ def doctor(config: Config) -> None:
     """Try each configured part, and say what is wrong and how to fix it. Sends no position."""
     config.require_live()
     try:
-        evidence = Evidence(settled(lambda: fetch_status(config)))
+        evidence = watch(lambda: fetch_status(config))
         click.echo("The service is running, so this is what it sees, with its configuration.")
         running, report = True, list(check_service(config, evidence.status))
     except NotRunning:

@@ -30,6 +30,10 @@ def _user() -> pwd.struct_passwd | None:
         return None
 
 
+def _name(user: pwd.struct_passwd | None) -> str:
+    return user.pw_name if user else "this user"
+
+
 def may(user: pwd.struct_passwd | None, path: Path, mode: int) -> bool:
     if user is None:
         return os.access(path, mode)
@@ -56,8 +60,7 @@ def check_user(name: str | None) -> Iterator[Finding]:
 
 def check_access(config: Config, source: Path | None = None) -> Iterator[Finding]:
     """`source` is the file that the service will read the configuration from."""
-    user = _user()
-    who = user.pw_name if user else "this user"
+    who = _name(user := _user())
     for device in (config.gnss.port, config.can and config.can.channel):
         if (port := Path(device or "")).is_char_device() and not may(user, port, os.R_OK | os.W_OK):
             group = grp.getgrgid(port.stat().st_gid).gr_name
@@ -68,8 +71,7 @@ def check_access(config: Config, source: Path | None = None) -> Iterator[Finding
 
 
 def check_files(config: Config, source: Path | None) -> Iterator[Finding]:
-    user = _user()
-    who = user.pw_name if user else "this user"
+    who = _name(user := _user())
     files = {f"{section}.{name}": path for section, name, path in named_paths(config)}
     for name, path in (files | ({"the configuration": source} if source else {})).items():
         if path.is_file() and not may(user, path, os.R_OK):

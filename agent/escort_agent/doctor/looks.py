@@ -1,12 +1,11 @@
-"""The last two seconds of a trial, so that no finding rests on one odd moment."""
+"""The last two seconds of a trial or of a service, so that no finding rests on one odd moment."""
 
 from collections import Counter, deque
 
 from escort_agent.model.status import Status
 
-EVERY_S = 0.02
-# A source is back within a second of a stall, so the stall spoils fewer than half of these.
-_KEPT = 100
+# A source is back within a second of a stall, so the stall spoils less than half of this.
+_KEPT_S = 2.0
 
 
 def _troubles(status: Status) -> frozenset[str]:
@@ -15,8 +14,9 @@ def _troubles(status: Status) -> frozenset[str]:
 
 
 class Looks:
-    def __init__(self) -> None:
-        self._recent: deque[tuple[frozenset[str], Status]] = deque(maxlen=_KEPT)
+    def __init__(self, every_s: float) -> None:
+        self._kept = round(_KEPT_S / every_s)
+        self._recent: deque[tuple[frozenset[str], Status]] = deque(maxlen=self._kept)
         self._well = 0
 
     def add(self, status: Status) -> None:
@@ -25,8 +25,12 @@ class Looks:
         self._well = 0 if troubles or not status.state else self._well + 1
 
     @property
+    def full(self) -> bool:
+        return len(self._recent) == self._kept
+
+    @property
     def steadily_well(self) -> bool:
-        return self._well > _KEPT // 2
+        return self._well > self._kept // 2
 
     def usual(self) -> Status:
         """The newest status with the commonest troubles."""

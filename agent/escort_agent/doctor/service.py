@@ -6,12 +6,14 @@ from collections.abc import Callable, Iterator
 from escort_agent.adapters.settings import BUILD, digests
 from escort_agent.config.schema import Config
 from escort_agent.doctor.finding import RESTART, Finding
+from escort_agent.doctor.looks import Looks
+from escort_agent.doctor.trial import Evidence
 from escort_agent.doctor.unit import renewed_credentials
 from escort_agent.model.status import Degradation, Status
 from escort_agent.model.units import SECOND
 
 _START_S = 10  # A trial's longest wait of 6 s, and some time to search for the baud rate.
-_ASK_EVERY_S = 0.5  # Half the period of the slowest receiver.
+_ASK_EVERY_S = 0.1  # Each answer costs the service about as much as a poll of the display.
 _LOG = "See why with: sudo journalctl --unit escort-agent"
 # The faults that only a running service meets, because a trial writes nothing.
 _FAULTS = {
@@ -21,14 +23,15 @@ _FAULTS = {
 }
 
 
-def settled(fetch: Callable[[], Status]) -> Status:
+def watch(fetch: Callable[[], Status]) -> Evidence:
     """Just after a restart, the service has not found its receiver yet, and that is no fault."""
+    seen = Looks(_ASK_EVERY_S)
     while True:
-        status = fetch()
+        seen.add(status := fetch())
         control = status.links.get("control")
         starting = control and status.handled_ns - control.since_ns < _START_S * SECOND
-        if not starting or (status.state and all(link.up for link in status.links.values())):
-            return status
+        if seen.full and (seen.steadily_well or not starting):
+            return Evidence(seen.usual(), passing=seen.passing())
         time.sleep(_ASK_EVERY_S)
 
 

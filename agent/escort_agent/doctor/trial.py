@@ -15,7 +15,7 @@ from escort_agent.adapters.receiver import Receiver
 from escort_agent.config.link import LinkConfig
 from escort_agent.config.schema import Config
 from escort_agent.config.sources import GnssConfig
-from escort_agent.doctor import looks
+from escort_agent.doctor.looks import Looks
 from escort_agent.model.events import (
     Event,
     HostClock,
@@ -29,6 +29,7 @@ from escort_agent.model.events import (
 from escort_agent.model.status import Status
 from escort_agent.model.units import SECOND
 
+_LOOK_EVERY_S = 0.02  # Each look also runs the core's timers, which need no finer step here.
 # Long enough for sentences that come every other second, and for a source's first time-out.
 _SHORTEST_S, _LONGEST_S = 2.5, 6.0
 # A link that stays up this long has had a ping answered, on a round trip of up to 0.8 s.
@@ -102,11 +103,11 @@ class _Trial:
             elif isinstance(action, SendCan) and self.can:
                 self.can.send(action)
 
-    async def run(self) -> looks.Looks:
+    async def run(self) -> Looks:
         tasks = [asyncio.create_task(adapter.run()) for adapter in self.adapters]
-        began, seen = time.monotonic(), looks.Looks()
+        began, seen = time.monotonic(), Looks(_LOOK_EVERY_S)
         while True:
-            await asyncio.sleep(looks.EVERY_S)
+            await asyncio.sleep(_LOOK_EVERY_S)
             self.emit(HostClock(now_ns(), time.time_ns()))
             self.emit(Tick(now_ns()))
             status, elapsed_s = self.core.status(), time.monotonic() - began

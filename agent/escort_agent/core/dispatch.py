@@ -228,9 +228,7 @@ class Core:
             self._show_channels(unseen)
         if memory.v2x:
             memory.v2x.on_update(update, sample, context)
-        memory.ledger.on_sample(sample)
-        if update and "fms" in context.links_up:
-            memory.ledger.on_sent(sample, timestamp, streams, context)
+        memory.ledger.on_sample(sample, timestamp, streams, context)
         if memory.timekeeper and (update or sample.time // SECOND % _IDLE_SAVE_EVERY_S == 0):
             memory.raise_floor(sample.time)
 
@@ -257,7 +255,7 @@ class Core:
         if context.is_due(memory.cadence.wake_ns):
             yield from self._send_sample(None)
         if context.is_due(memory.ledger.wake_ns):
-            memory.ledger.on_withheld(self._reason() or self._past_reason(), context)
+            memory.ledger.on_withheld(self._reason(), context)
         if memory.timekeeper and context.is_due(memory.timekeeper.clock.wake_ns()):
             memory.timekeeper.clock.on_tick(context)
             self._follow_clock()
@@ -291,14 +289,6 @@ class Core:
         if "fms" not in self.context.links_up:
             return Reason.FMS_DOWN
         return Reason.SETTLING if self.memory.cadence.slot is None else self.memory.ledger.trouble
-
-    def _past_reason(self) -> Reason:
-        """Why a second had no update, although nothing is in the way of the next one."""
-        logged = self.memory.ledger.logged
-        had_sample = self.context.now_ns - self.memory.cadence.sent_ns <= SECOND
-        if logged and had_sample and logged in (Reason.NO_ESCORT, Reason.FMS_DOWN):
-            return logged
-        return Reason.SETTLING
 
     def _note_verdict(self, status: Status) -> None:
         self.memory.verdict_log.review(status, self.memory.config.escort.max_error_m, self.context)

@@ -37,6 +37,8 @@ class Ledger(Struct):
     interval_ns: int | None = None
     sample_age_ns: int | None = None
     withheld_s: dict[Reason, int] = {}
+    unsent: Reason | None = None
+    """Why the sample of the second that is now running reached no link."""
     logged: Reason | None = Reason.SETTLING
     track: list[tuple[float, float]] = []
     deliveries: Deliveries | None = None
@@ -62,10 +64,40 @@ class Ledger(Struct):
                 elif result:
                     self._count_sent(context)
 
-    def on_sent(
+    def on_sample(
         self, state: VehicleState, timestamp: str, streams: list[str], context: Context
     ) -> None:
-        """An update for each of `streams` was handed to the link while it was up."""
+        """This second's sample was taken, and an update was made for each of `streams`."""
+        self._extend_track(state)
+        if not streams:
+            self.unsent = Reason.NO_ESCORT
+        elif "fms" not in context.links_up:
+            self.unsent = Reason.FMS_DOWN
+        else:
+            self.unsent = None
+            self._on_sent(state, timestamp, streams, context)
+
+    def on_withheld(self, reason: Reason | None, context: Context) -> None:
+        """Count each second that is due. `reason` is what stops updates now, if anything does."""
+        if context.is_due(self.wake_ns):
+            seconds = (context.now_ns - self.wake_ns) // SECOND + 1
+            self.wake_ns += seconds * SECOND
+            self._count_withheld(reason or self.unsent or Reason.SETTLING, seconds, context)
+            self.unsent = None
+
+    def report(self, status: Status) -> None:
+        as_of_ns = status.handled_ns - self.jitter_ns
+        flowing = self.deliveries is None or self.deliveries.are_flowing(as_of_ns)
+        status.delivering = flowing and self.logged is None and status.reason is None
+        status.updates_sent = self.sent
+        status.withheld_s = dict(self.withheld_s)
+        status.last_interval_s = self.interval_ns and self.interval_ns / SECOND
+        status.last_sample_age_s = self.sample_age_ns and self.sample_age_ns / SECOND
+        status.track = list(self.track)
+
+    def _on_sent(
+        self, state: VehicleState, timestamp: str, streams: list[str], context: Context
+    ) -> None:
         assert context.time is not None
         now_ns = context.now_ns
         self.interval_ns = None if self.sent_ns is None else now_ns - self.sent_ns
@@ -79,28 +111,11 @@ class Ledger(Struct):
         else:
             self._count_sent(context)
 
-    def on_withheld(self, reason: Reason, context: Context) -> None:
-        """Count each second that is due, if there is one."""
-        if context.is_due(self.wake_ns):
-            seconds = (context.now_ns - self.wake_ns) // SECOND + 1
-            self.wake_ns += seconds * SECOND
-            self._count_withheld(reason, seconds, context)
-
-    def on_sample(self, state: VehicleState) -> None:
+    def _extend_track(self, state: VehicleState) -> None:
         here = state.latitude_deg, state.longitude_deg
         if not self.track or math.hypot(*geo.displacement(*self.track[-1], *here)) >= _TRACK_STEP_M:
             self.track.append(here)
             del self.track[:-_TRACK_POINTS]
-
-    def report(self, status: Status) -> None:
-        as_of_ns = status.handled_ns - self.jitter_ns
-        flowing = self.deliveries is None or self.deliveries.are_flowing(as_of_ns)
-        status.delivering = flowing and self.logged is None and status.reason is None
-        status.updates_sent = self.sent
-        status.withheld_s = dict(self.withheld_s)
-        status.last_interval_s = self.interval_ns and self.interval_ns / SECOND
-        status.last_sample_age_s = self.sample_age_ns and self.sample_age_ns / SECOND
-        status.track = list(self.track)
 
     def _count_sent(self, context: Context) -> None:
         self.sent += 1

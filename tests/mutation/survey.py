@@ -56,7 +56,8 @@ class Source:
             return {self.label(function, statement)}
         if isinstance(statement, ast.FunctionDef):
             return {self.label(statement.name, statement.body[0])}
-        names = {n.id for n in ast.walk(statement) if isinstance(getattr(n, "ctx", 0), ast.Store)}
+        named = [node for node in ast.walk(statement) if isinstance(node, ast.Name)]
+        names = {node.id for node in named if isinstance(node.ctx, ast.Store)}
         simple = [(f, s) for f, s in self.statements if f and not isinstance(s, ast.FunctionDef)]
         return {self.label(f, s) for f, s in simple if names & _names(s)}
 

@@ -79,7 +79,7 @@ def arguments():
 def main():
     options = arguments()
     sources = [Source(path) for pattern in TARGETS for path in sorted(PACKAGE.glob(pattern))]
-    paths = [path for name in TEST_FOLDERS for path in (ROOT / "tests" / name).glob("test_*.py")]
+    paths = [path for name in TEST_FOLDERS for path in (ROOT / "tests" / name).rglob("test_*.py")]
     files = sorted(str(path.relative_to(ROOT)) for path in paths)
     import_libraries(files)
     surveyed = survey(sources, files, options.reuse)

@@ -68,11 +68,11 @@ def test_the_zone_is_released_only_when_no_truck_can_hold_it(answers, changes, r
     [
         (24, {}, False),
         (25, {}, True),
-        (99, {"terms": None}, False),
+        (25, {"terms": None}, True),
         (99, {"stopping": True}, False),
     ],
 )
-def test_a_confirmation_runs_out_if_it_could_have_been_renewed(age_s, changes, expired):
+def test_a_confirmation_runs_out_unless_the_escort_is_stopping(age_s, changes, expired):
     escort = escort_of("Activated", **changes)
     escort.expire((100 + age_s) * SECOND, 25 * SECOND)
     assert (escort.hindrance() == "confirmation_expired", escort.heard) == (expired, not expired)

@@ -289,16 +289,36 @@ def test_a_fixed_id_with_parameters_is_asked_for_again_once_the_fms_knows_it():
     assert serve(rig, 25)[-1] == "confirmation_expired"
 
 
-def test_a_fixed_id_without_parameters_cannot_be_asked_for_and_does_not_expire():
+def test_a_fixed_id_without_parameters_cannot_be_asked_for_and_expires_all_the_same():
     rig, stored = Rig(id=ESCORT_ID), fms.answer(EQUIPMENT_ID, at_s=0)
     rig.receive(stored)
-    rig.wait(100)
-    assert (rig.cause, rig.sent()) == ("protected", [])
-    rig.link(up=False)
-    rig.link(up=True)
-    assert rig.cause == "fleet_unknown"
-    rig.receive(stored)
+    rig.wait(24.5)
     assert rig.cause == "protected"
+    rig.wait(0.5)
+    rig.receive(stored)
+    assert (rig.cause, rig.sent()) == ("confirmation_expired", [])
+    assert "speed limits are not set" in rig.status.protection.detail
+
+
+@pytest.mark.parametrize(("behind_s", "ignored"), [(0, 0), (-3600, 0), (3600, 3)])
+def test_but_it_stays_green_while_the_fms_confirms_it_unasked(behind_s, ignored):
+    rig, seen = Rig(id=ESCORT_ID), []
+    for _ in range(8):
+        rig.receive(fms.answer(EQUIPMENT_ID, at_s=now_s(rig) - behind_s))
+        rig.wait(10)
+        seen.append(rig.cause == "protected")
+    assert seen == [False] * ignored + [True] * (8 - ignored)
+
+
+@pytest.mark.parametrize("terms", [{}, TERMS])
+def test_an_old_answer_for_a_fixed_id_confirms_nothing_and_is_asked_about_if_it_can_be(terms):
+    rig = Rig(id=ESCORT_ID, **terms)
+    rig.receive(fms.out_of_sync(EQUIPMENT_ID, at_s=-7200))
+    assert rig.sent() == []
+    rig.receive(fms.answer(EQUIPMENT_ID, at_s=-3600))
+    assert rig.cause == "fleet_unknown"
+    causes = serve(rig, 1, lambda: fms.answer(EQUIPMENT_ID, at_s=now_s(rig) - 3600))
+    assert causes[-1] == ("protected" if terms else "fleet_unknown")
 
 
 def test_an_hour_off_resumes_by_itself():

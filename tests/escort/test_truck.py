@@ -11,7 +11,7 @@ from support.basics import START, make_context
 UP_NS = 1000 * SECOND
 
 
-def at(now_s, stamp_s="now", asked_s="now", can_ask=True):
+def at(now_s, stamp_s="now", asked_s="now"):
     stamp_s, asked_s = (now_s if each == "now" else each for each in (stamp_s, asked_s))
     return Arrival(
         None if stamp_s is None else START + ns(stamp_s),
@@ -19,7 +19,6 @@ def at(now_s, stamp_s="now", asked_s="now", can_ask=True):
         START + ns(now_s),
         25 * SECOND,
         None if asked_s is None else UP_NS + ns(asked_s),
-        can_ask,
     )
 
 
@@ -39,7 +38,7 @@ def confirmed_s(truck):
     [
         (at(0, -100, asked_s=-5), 0),
         (at(0, -100, asked_s=-5.1), None),
-        (at(0, -100, asked_s=None, can_ask=False), 0),
+        (at(0, -100, asked_s=None), None),
         (at(0, -1, asked_s=None), 0),
         (at(0, -25.9, asked_s=None), -24.9),
         (at(0, -26, asked_s=None), None),
@@ -68,7 +67,7 @@ def test_a_clock_may_lose_a_part_in_a_thousand_and_any_more_is_a_delay(stamp_s, 
         ("Rejected", at(6, None, asked_s=5), False, True),
         ("Rejected", at(6, None, asked_s=4.9), False, False),
         ("Pending", at(6, None, asked_s=None), False, True),
-        ("Rejected", at(6, None, asked_s=None, can_ask=False), False, True),
+        ("Rejected", at(6, None, asked_s=None), False, False),
     ],
 )
 def test_good_news_must_be_newer_than_the_bad_even_after_a_restart(

@@ -130,8 +130,8 @@ class Escort(Struct, kw_only=True):
         """Forget what is out of date."""
         if self.fleet.answer in REFUSALS and not self.fleet_refusal():
             self.fleet.answer = "Unconfirmed"
-        if self.terms is None or self.stopping:
-            return  # Only an escort that can be asked for again has confirmations that run out.
+        if self.stopping:
+            return
         for truck in (self.fleet, *self.trucks.values()):
             if truck.answer == "Activated" and now_ns - truck.confirmed_ns >= lifetime_ns:
                 truck.void(expired=True)
@@ -216,7 +216,7 @@ class Escort(Struct, kw_only=True):
                 self.heard = truck.answer != "Unconfirmed"
 
     def _activate(self, truck: Truck, arrival: Arrival, follows: bool) -> None:
-        arrival = arrival._replace(asked_ns=self.asked_ns, can_ask=self.terms is not None)
+        arrival = arrival._replace(asked_ns=self.asked_ns)
         is_copy = truck.repeats(arrival.stamp)
         if not truck.activate(arrival, follows):
             self.unsure |= truck.answer != "Activated"

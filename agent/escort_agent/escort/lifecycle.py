@@ -236,6 +236,7 @@ class Lifecycle(Part, kw_only=True):
             return
         if escort.heard:
             escort.held = False
+        if escort.heard or escort.unsure:  # An answer that is too old to count is asked about.
             values = [getattr(self.config, name) for name in Terms.__struct_fields__]
             if escort.terms is None and all(values):
                 escort.terms = Terms(*values)

@@ -39,7 +39,6 @@ class Arrival(NamedTuple):
     """Of a confirmation."""
     asked_ns: Monotonic | None = None
     """When the agent last sent the escort's request."""
-    can_ask: bool = True
 
     @property
     def lead_ns(self) -> int | None:
@@ -179,7 +178,7 @@ class Truck(Struct, kw_only=True, omit_defaults=True):
         stamp, now_ns, lead_ns = arrival.stamp, arrival.now_ns, arrival.lead_ns
         if stamp is None:
             asked_since = arrival.asked_ns is not None and arrival.asked_ns >= self.bad_ns
-            in_order = asked_since or wins_tie or not self.barred or not arrival.can_ask
+            in_order = asked_since or wins_tie or not self.barred
             return now_ns if in_order else None
         if self.repeats(stamp):
             return None if self.barred else self._date_copy(arrival)
@@ -190,11 +189,10 @@ class Truck(Struct, kw_only=True, omit_defaults=True):
             late_ns = max(usual_ns - lead_ns - JITTER_NS, 0)
         # A queue makes answers late, but never turns their stamps back or corrects a clock.
         corrected = lead_ns is not None and usual_ns is not None and abs(lead_ns) < abs(usual_ns)
+        plausible = corrected or self.barred or not newer or self.lead_ns is None
         if newer and not late_ns:
             self.pace = None
-        elif self._clock_was_set_back(
-            stamp, now_ns, plausible=corrected or self.barred or not newer
-        ):
+        elif self._clock_was_set_back(stamp, now_ns, plausible):
             late_ns, usual_ns, self.pace = 0, None, None
         elif not newer:
             return None
@@ -205,8 +203,6 @@ class Truck(Struct, kw_only=True, omit_defaults=True):
 
     def _usual_lead_ns(self, stamp: Instant, arrival: Arrival) -> int | None:
         """What a prompt message would show. None if this one must be assumed prompt."""
-        if not arrival.can_ask:
-            return None
         if self.lead_ns is None or self.good_at is None:
             return None if arrival.follows_request else 0  # Its clock is right until shown wrong.
         return self.lead_ns - max(stamp - self.good_at, 0) // _DRIFT_DIVISOR
@@ -214,8 +210,6 @@ class Truck(Struct, kw_only=True, omit_defaults=True):
     def _date_copy(self, arrival: Arrival) -> Monotonic | None:
         """An FMS may answer a repeated request with the truck's stored answer, stamp and all."""
         asked_ns, now_ns = arrival.asked_ns, arrival.now_ns
-        if not arrival.can_ask:
-            return now_ns
         if not arrival.follows_request:
             needless = self.answer == "Activated" or self.expired
             self.echoes |= needless and now_ns - self.confirmed_ns > ANSWER_WITHIN_NS

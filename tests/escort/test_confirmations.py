@@ -245,6 +245,64 @@ def test_an_unreadable_fleet_definition_leaves_the_fleet_unknown():
     assert rig.cause == "protected"
 
 
+@pytest.mark.parametrize(("system", "spelt"), [("Pit, North", b'"Pit, North"'), ("7", b"7")])
+def test_another_systems_definition_does_not_make_up_for_an_unreadable_one(system, spelt):
+    rig, good = green(), fms.fleet(C)
+    good["FleetDefinitionV2"]["AHSId"] = system
+    bad = text(good).replace(b'"%s"' % system.encode(), spelt)[:-9]
+    rig.receive(bad, fms.fleet(A, B))
+    assert set(serve(rig, 30, fms.answer([A, B]))) == {"unreadable_message"}
+    rig.receive(good, fms.answer(C))
+    assert rig.cause == "protected"
+
+
+@pytest.mark.parametrize("between", [Rig.restart, lambda rig: rig.link(up=False)])
+def test_but_each_connection_brings_every_definition_anew(between):
+    rig = green()
+    rig.receive(text(fms.fleet(C, system=2))[:-9])
+    between(rig)
+    rig.link(up=True)
+    rig.receive(fms.answer([A, B]))
+    assert rig.cause != "protected"
+    rig.receive(fms.fleet(A, B))
+    assert rig.cause == "protected"
+
+
+@pytest.mark.parametrize(
+    ("defined_s", "cause"),
+    [(4, "protected"), (5, "trucks_pending"), (28, "trucks_pending"), (29, "protected")],
+)
+def test_an_answer_for_the_fleet_does_not_cover_a_truck_that_joined_after_it(defined_s, cause):
+    rig = green()
+    rig.wait(5)
+    rig.receive(fms.fleet(A, B, C, at_s=defined_s), fms.answer(EQUIPMENT_ID, at_s=4))
+    assert rig.cause == cause
+    assert serve(rig, 26, fms.answer(EQUIPMENT_ID))[-1] == "protected"
+
+
+def test_unless_the_fms_goes_on_giving_it_in_answer_to_requests():
+    rig, stored = green(), fms.answer(EQUIPMENT_ID, at_s=0)
+    rig.receive(fms.fleet(A, B, C, at_s=1), stored)
+    assert rig.cause == "trucks_pending"
+    assert serve(rig, 5, stored)[-1] == "protected"
+
+
+@pytest.mark.parametrize("who", [[A, B], EQUIPMENT_ID])
+@pytest.mark.parametrize("word", ["Pending", "Rejected"])
+@pytest.mark.parametrize(("stored_s", "mended"), [(2, True), (0.5, False)])
+def test_a_stored_answer_counts_if_the_truck_recovered_during_an_outage(
+    who, word, stored_s, mended
+):
+    rig = green()
+    rig.receive(fms.answer(who, at_s=0), fms.answer(who, word, at_s=1))
+    rig.link(up=False)
+    rig.wait(60)
+    rig.sent()
+    rig.link(up=True)
+    causes = serve(rig, 5, fms.answer(who, at_s=stored_s))
+    assert (causes[0] == "protected", causes[-1] == "protected") == (False, mended)
+
+
 @pytest.mark.parametrize(
     "slip",
     [

@@ -19,6 +19,8 @@ MAX_FLEETS = 16  # One for each haulage system on the site.
 _LATE_NS = 600 * SECOND
 # The name of a message about escorts or the fleet, in any version.
 _OUR_BUSINESS = re.compile(rb'(Escorts?Re(quest|sponse)|OutOfSync|FleetDefinition)\w{0,9}"', re.I)
+# The haulage system that a definition is about, even if the rest cannot be read.
+_AHS_ID = re.compile(rb'"AHSId"\s*:\s*(?:"([^"\\]{1,64})"|(\d{1,64}))')
 
 
 def _station_names(definition: messages.Stations) -> dict[str, str]:
@@ -41,7 +43,9 @@ class Roster(Struct, kw_only=True):
     defined_at: dict[str, Instant] = {}
     """The stamp of each system's newest definition."""
     fleet_unreadable: bool = False
-    """The last fleet definition could not be read, so there may be trucks that are not known."""
+    """A fleet definition could not be read, so there may be trucks that are not known."""
+    unread_systems: list[str] = []
+    """Whose definitions those were, on this connection. No other system's makes up for one."""
     oversized_fleet: str | None = None
     """The haulage system whose definition did not fit."""
     deleted: list[str] = []
@@ -55,12 +59,18 @@ class Roster(Struct, kw_only=True):
         return {key: name for names in self.stations.values() for key, name in names.items()}
 
     def doubt(self) -> None:
+        """The link was lost. The next connection begins with every system's definition."""
+        self.unread_systems = []
         for escort in self.escorts.values():
             escort.doubt()
 
     def unreadable(self, data: bytes = b"") -> None:
         """A message was dropped or unreadable, and may have been bad news."""
-        self.fleet_unreadable |= b'"FleetDefinitionV2"' in data
+        if b'"FleetDefinitionV2"' in data:
+            self.fleet_unreadable = True
+            if found := _AHS_ID.search(data):
+                system = (found[1] or found[2]).decode(errors="replace").lower()
+                self.unread_systems = sorted({*self.unread_systems, system})[:MAX_FLEETS]
         for escort in self.escorts.values():
             escort.fleet_defined &= not self.fleet_unreadable
             escort.garbled = True
@@ -73,7 +83,7 @@ class Roster(Struct, kw_only=True):
             for escort in self.escorts.values()
             if escort.terms or escort.stopping
         }
-        return structs.replace(self, escorts=escorts, stations={})
+        return structs.replace(self, escorts=escorts, stations={}, unread_systems=[])
 
     def restored(self) -> "Roster":
         roster = self.lasting()
@@ -227,7 +237,8 @@ class Roster(Struct, kw_only=True):
         else:
             self.fleets = fleets
             if not late:
-                self.fleet_unreadable = False
+                self.unread_systems = [each for each in self.unread_systems if each != system]
+                self.fleet_unreadable = bool(self.unread_systems)
                 self.stations = self.stations | {system: _station_names(definition)}
                 self.defined_at = self.defined_at | ({system: stamp} if stamp else {})
                 if self.oversized_fleet == system:
@@ -238,6 +249,8 @@ class Roster(Struct, kw_only=True):
                 escort.trucks.pop(truck_id, None)
             escort.overflowed &= len(escort.trucks) >= MAX_TRUCKS
             self._name_fleet(escort)
+            for truck_id in (fleet.keys() - before.keys()) & escort.trucks.keys():
+                escort.trucks[truck_id].joined_at = stamp
 
     def _is_late(self, system: str, stamp: Instant | None, now: Instant | None) -> bool:
         newest = self.defined_at.get(system)

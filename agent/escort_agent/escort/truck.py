@@ -63,6 +63,8 @@ class Truck(Struct, kw_only=True, omit_defaults=True):
     reason: str | None = None
     named: bool = False
     """Listed by the FMS, and not merely heard from."""
+    joined_at: Instant | None = None
+    """The stamp of the fleet definition that added it while the escort was running."""
     may_hold: bool = False
     """It has activated the escort, or could have done so unheard."""
     event_id: str | None = None
@@ -115,7 +117,10 @@ class Truck(Struct, kw_only=True, omit_defaults=True):
         true_ns = self._date(arrival, follows or self.answer == "Pending")
         if not follows and arrival.stamp == self.good_at:
             self.stored_at = arrival.stamp
-        if true_ns is None or arrival.now_ns - true_ns >= arrival.lifetime_ns:
+        if true_ns is None:
+            return False
+        self.barred = False  # It is newer than the bad news, even if it is too old to confirm.
+        if arrival.now_ns - true_ns >= arrival.lifetime_ns:
             return False
         self.stands_ns = None
         self._confirm(true_ns)
@@ -124,6 +129,10 @@ class Truck(Struct, kw_only=True, omit_defaults=True):
     def vouch(self, fleet: "Truck", arrival: Arrival, is_copy: bool) -> bool:
         """Whether the Activated that the FMS has just given for the fleet covers this truck."""
         self.may_hold = True
+        # An answer from just before it joined was overtaken. A wider gap is between two clocks.
+        early_ns = self.joined_at - arrival.stamp if self.joined_at and arrival.stamp else 0
+        if 0 < early_ns < arrival.lifetime_ns and not is_copy:
+            return False
         if self.barred:
             # The two clocks may differ, so their stamps are compared only for a while.
             recent = arrival.now_ns - self.bad_ns < arrival.lifetime_ns

@@ -355,7 +355,7 @@ def test_a_fixed_id_without_parameters_cannot_be_asked_for_and_expires_all_the_s
     rig.wait(0.5)
     rig.receive(stored)
     assert (rig.cause, rig.sent()) == ("confirmation_expired", [])
-    assert "speed limits are not set" in rig.status.protection.detail
+    assert "speed limit is not set" in rig.status.protection.detail
 
 
 @pytest.mark.parametrize(("behind_s", "ignored"), [(0, 0), (-3600, 0), (3600, 3)])

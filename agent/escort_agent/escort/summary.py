@@ -49,6 +49,6 @@ def _detail(escort: Escort, hindrance: Cause | None, trucks: list[TruckStatus]) 
     waiting = sum(truck.answer != "Activated" for truck in trucks)
     whom = f"{waiting} of {len(trucks)} trucks" if waiting else "the FMS"
     if hindrance is Cause.CONFIRMATION_EXPIRED:
-        why = "" if escort.terms else ", and the zone and speed limits are not set for asking again"
+        why = "" if escort.terms else ", and the zone or a speed limit is not set"
         return f"no recent answer from {whom}{why}"
     return _DETAILS.get(hindrance, f"waiting for {whom}")

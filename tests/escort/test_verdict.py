@@ -2,7 +2,7 @@
 
 import json
 import math
-from itertools import combinations
+from itertools import combinations, groupby
 from pathlib import Path
 
 import pytest
@@ -10,13 +10,20 @@ from msgspec.structs import replace
 
 from escort_agent.core.protection import RULES, as_of, judge, radius_95_m
 from escort_agent.model.escort_status import EscortStatus
-from escort_agent.model.events import Note, Received, ResumeEscort, StartEscort
+from escort_agent.model.events import (
+    Delivery,
+    LinkChanged,
+    Note,
+    Received,
+    ResumeEscort,
+    StartEscort,
+)
 from escort_agent.model.protection import Cause
 from escort_agent.model.status import Alarm, LinkStatus, Status
 from escort_agent.model.units import DAY, MILLISECOND
 from escort_agent.model.vehicle_state import Quality
 from support import escorts as fms
-from support.basics import EQUIPMENT_ID, START, make_state
+from support.basics import EQUIPMENT_ID, ESCORT_ID, START, make_state
 from support.rig import Rig
 
 GREEN = Status(
@@ -63,9 +70,10 @@ def test_no_two_faults_cancel():
         assert not judge(replace(GREEN, **one | other)).protected
 
 
-def test_each_cause_has_one_rule_a_test_and_a_row_in_the_docs():
+def test_each_cause_has_a_rule_a_test_and_a_row_in_the_docs():
     page = (Path(__file__).parents[2] / "docs" / "escorting.md").read_text()
-    assert [rule.cause for rule in RULES] == sorted(Cause, key=lambda c: page.index(f"| `{c}` |"))
+    causes = [cause for cause, _ in groupby(rule.cause for rule in RULES)]
+    assert causes == sorted(Cause, key=lambda c: page.index(f"| `{c}` |"))
     assert set(Cause) - set(FAULTS) == {"protected", "agent_stalled"}
 
 
@@ -107,6 +115,20 @@ def escorting(**options):
     for message in (fms.fleet(fms.A), fms.activate(), fms.answer(fms.A)):
         rig.at(3.5, Received(0, "fms", json.dumps(message).encode()))
     return rig
+
+
+@pytest.mark.parametrize(("outcome", "tone"), [("delivered", "good"), ("link_slow", "bad")])
+def test_the_wait_for_an_escorts_first_update_is_amber_and_only_its_loss_is_red(outcome, tone):
+    rig = escorting()
+    rig.at(0, LinkChanged(0, "fms", True, reports_delivery=True))
+    rig.drive(4)
+    before = rig.status.protection
+    rig.drive(1)
+    for verdict in (before, rig.status.protection):
+        assert (verdict.cause, verdict.tone) == ("not_delivering", "warn")
+    rig.handle(Delivery(0, "fms", ESCORT_ID, rig.stamps[0], outcome))
+    assert rig.status.protection.tone == tone
+    assert rig.drive(3).status.protection.tone == "bad"
 
 
 def test_each_change_is_noted_when_it_happens(monkeypatch):

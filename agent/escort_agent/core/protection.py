@@ -105,6 +105,9 @@ RULES = (
     _escort_rule(Cause.TRUCKS_PENDING, "warn", _WAIT),
     Rule(Cause.FLEET_UNKNOWN, lambda f: f.status.escort.phase != "Active",
          "warn", "Not protected", "{escort}", _WAIT),
+    # The trucks often answer before the first update has left. That is no fault, so it is not red.
+    Rule(Cause.NOT_DELIVERING, lambda f: f.status.first_update_due,
+         "warn", "Not protected", "{reason}", _WAIT),
     Rule(Cause.NOT_DELIVERING, lambda f: not f.status.delivering,
          "bad", "Not protected", "{reason}", _WAIT),
     Rule(Cause.OVERSPEED, lambda f: Alarm.OVERSPEED in f.status.alarms,

@@ -89,6 +89,7 @@ class Ledger(Struct):
         as_of_ns = status.handled_ns - self.jitter_ns
         flowing = self.deliveries is None or self.deliveries.are_flowing(as_of_ns)
         status.delivering = flowing and self.logged is None and status.reason is None
+        status.first_update_due = self.logged is Reason.NO_ESCORT and status.reason is None
         status.updates_sent = self.sent
         status.withheld_s = dict(self.withheld_s)
         status.last_interval_s = self.interval_ns and self.interval_ns / SECOND

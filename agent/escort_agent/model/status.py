@@ -130,6 +130,8 @@ class Status(Struct, kw_only=True):
     alarms: list[Alarm] = []
     delivering: bool = False
     """Updates are reaching the other end of the link to the FMS."""
+    first_update_due: bool = False
+    """An escort has just begun, and none of its updates has been delivered or lost yet."""
     updates_sent: int = 0
     withheld_s: dict[Reason, int] = {}
     last_interval_s: float | None = None

@@ -138,3 +138,21 @@ def test_a_pool_that_follows_a_recording_takes_its_replies_and_asks_nothing():
     rig.at(5000.2).answer("a", 5)
     assert (rig.ahead_s, rig.clock.sample.error_ns / SECOND) == (about(5.1), about(0.1))
     assert rig.wake_s() is None
+
+
+def followed(rig, at_s, *aheads_s):
+    for name in rig.pool.servers:
+        rig.requests[name] = request(b"%06d" % at_s)
+        rig.pool.follow(name, rig.requests[name], rig.at(at_s).context)
+    assert rig.wake_s() == about(at_s + 0.4)
+    for name, ahead_s in zip(rig.pool.servers, aheads_s, strict=True):
+        if ahead_s is not None:
+            rig.answer(name, ahead_s)
+    return rig.tick(at_s + 0.4) if rig.pool.is_open else rig
+
+
+def test_in_a_recording_a_server_falls_silent_and_loses_its_vote_as_it_did_live():
+    live, replayed = Timekeeping(servers="ab").poll(0), followed(Timekeeping(servers="ab"), 0, 0, 0)
+    for at_s in range(4, 24, 4):
+        assert followed(replayed, at_s, None, 5).verdicts == live.poll(at_s, None, 5).verdicts
+    assert (replayed.verdicts, replayed.ahead_s) == (["silent", "ok"], about(5))

@@ -21,7 +21,8 @@ class Announcement(Struct):
 
     def on_warning(self, today: Day, step: int, context: Context) -> None:
         """A warning counts only on the day, and only where the table is too old to know."""
-        if today >= context.leaps.expires and self.day in (None, today):
+        # The lack of a warning withdraws only a leap that NTP alone announced.
+        if today >= context.leaps.expires and (self.day == today or (step and self.day is None)):
             honour_leap(today, step, "NTP", context)
             self.day = today if context.leaps.leap_ending(today) else None
 

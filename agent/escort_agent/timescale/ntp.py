@@ -93,10 +93,10 @@ class NtpPool(Struct):
     def wake_ns(self, hurry: bool) -> Monotonic | None:
         if not self.servers or (self.follows and not self.is_open):
             return None
-        if self.rounds == 0:
-            return LONG_AGO
         if self.is_open:
             return self.round_ns + _ROUND_NS
+        if self.rounds == 0:
+            return LONG_AGO
         return self.round_ns + self.interval_ns(hurry)
 
     def interval_ns(self, hurry: bool) -> int:
@@ -115,7 +115,9 @@ class NtpPool(Struct):
         self.follows = True
         self.round_ns, self.is_open = context.now_ns, True
         if server := self.servers.get(name):
+            self._count_silence(name, context)
             server.nonce, server.asked_ns = nonce_of(request), context.now_ns
+            server.unanswered += 1
 
     def forget_times(self) -> None:
         """The leap table has changed under the samples."""
@@ -129,16 +131,20 @@ class NtpPool(Struct):
         self.round_ns, self.is_open = context.now_ns, True
         self.rounds += 1
         for name, server in self.servers.items():
-            if server.unanswered > 1:
-                server.sample = None
-            if server.unanswered >= _UNANSWERED_UNTIL_SILENT:
-                self._judge(name, Verdict.SILENT, context)
+            self._count_silence(name, context)
             if server.rest_ns and context.now_ns < server.asked_ns + server.rest_ns:
                 continue
             server.nonce = context.random_bytes(f"ntp/{name}", NONCE_BYTES)
             server.asked_ns = context.now_ns
             server.unanswered += 1
             context.emit(Send("ntp", request(server.nonce), peer=name))
+
+    def _count_silence(self, name: str, context: Context) -> None:
+        server = self.servers[name]
+        if server.unanswered > 1:
+            server.sample = None
+        if server.unanswered >= _UNANSWERED_UNTIL_SILENT:
+            self._judge(name, Verdict.SILENT, context)
 
     def on_reply(
         self, name: str, data: bytes, verified: bool, gnss_offset_ns: int | None, context: Context

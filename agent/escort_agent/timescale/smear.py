@@ -4,6 +4,8 @@ No flag marks a smear. The sign is a server that moves away from the receiver an
 monotonic clock, while those two keep together.
 """
 
+from typing import Literal
+
 from msgspec import Struct
 
 from escort_agent.model.leaps import LeapTable
@@ -18,12 +20,12 @@ _LARGEST_STRIDE_NS = 400 * MILLISECOND  # A larger move between two replies is a
 _FASTEST_OSCILLATOR = 500e-6  # RFC 5905's tolerance
 
 
-def _leap_within_a_day(now: Instant, leaps: LeapTable) -> bool:
+def _leap_within_a_day(now: Instant, leaps: LeapTable) -> Literal["listed", "possible"] | None:
     today = leaps.utc(now)[0]
-    return any(
-        leaps.leap_ending(day) or (day >= leaps.expires and may_leap(day))
-        for day in (today - 1, today)
-    )
+    days = today - 1, today
+    if any(map(leaps.leap_ending, days)):
+        return "listed"
+    return "possible" if any(day >= leaps.expires and may_leap(day) for day in days) else None
 
 
 class SmearWatch(Struct):
@@ -73,4 +75,10 @@ class SmearWatch(Struct):
         if drift_ns > _LARGEST_SMEAR_NS:
             return False
         noticed_ns = _NOTICED_NS + self.baseline_error_ns + error_ns
-        return drift_ns > noticed_ns and (near_leap or abs(self.strides) >= 2)
+        if drift_ns <= noticed_ns:
+            return False
+        if near_leap == "possible" and abs(drift_ns - SECOND) <= noticed_ns:
+            # The server has made a leap second that the table is too old to list.
+            self.baseline_ns, self.baseline_error_ns = apart_ns, error_ns
+            return False
+        return near_leap is not None or abs(self.strides) >= 2

@@ -9,6 +9,7 @@ from support.link_faults import CONNACK, SUBACK, Relay, scripted, tcp_server
 from support.links import SECRET, TOPICS, MqttClient, MqttFms, RunningLink, running_fms, until
 
 STATUS = f"{TOPICS}/status"
+SYSTEMS = [f"/system-{number}" for number in range(6)]
 
 
 @pytest.fixture
@@ -56,6 +57,17 @@ def test_a_retained_message_is_read_only_from_the_fleet_topic(fms):
         until(lambda: len(link.received) == 2)
     assert link.received == [b"the fleet", b"a live answer"]
     assert link.dropped == ["retained"]
+
+
+def test_each_haulage_system_can_retain_its_definition_on_a_subtopic(fms):
+    fleets = {f"escort/fleet/fms/in{end}": end.encode() or b"all" for end in ("", *SYSTEMS)}
+    for topic, fleet in fleets.items():
+        fms.publish(topic, fleet, retain=True)
+    fms.publish(f"{TOPICS}/in", b"yesterday's answer", retain=True)
+    until(lambda: len(fms.messages) == len(fleets) + 1)
+    with RunningLink(fms.url, fleet_topic="escort/fleet/{link}/in/#") as link:
+        until(lambda: len(link.received) == len(fleets) and link.dropped)
+    assert (sorted(link.received), link.dropped) == (sorted(fleets.values()), ["retained"])
 
 
 def test_a_broker_restart_renews_the_subscription(fms):

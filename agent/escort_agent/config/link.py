@@ -77,7 +77,8 @@ class LinkConfig(Section, frozen=True, kw_only=True):
         str, key("the MQTT topic of messages to this vehicle; retained ones are dropped")
     ] = "escort/{equipment_id}/{link}/in"
     fleet_topic: Annotated[
-        str, key("the MQTT topic of messages to every vehicle; retained ones are read")
+        str,
+        key("the MQTT topic of messages to every vehicle, retained ones too; it may end in /#"),
     ] = "escort/fleet/{link}/in"
     status_topic: Annotated[str, key('the MQTT topic that retains "online" or "offline"')] = (
         "escort/{equipment_id}/{link}/status"
@@ -157,11 +158,20 @@ class LinkConfig(Section, frozen=True, kw_only=True):
         seen: dict[str, str] = {}
         for name in (*_TOPIC_KEYS, "client_id"):
             text = self.expand(getattr(self, name), "\N{BULLET}")
+            if name == "fleet_topic" and text.endswith("/#"):
+                text = text.removesuffix("/#")
+                self._check_subtopics(text)
             if not _is_line(text) or re.search(r"[+#{}]", text):
                 rule = "with no wildcard, and no placeholder but {equipment_id} and {link}"
                 raise self.bad(name, f"use one line of 1 to {_MAX_TEXT} characters, {rule}")
             if name in _TOPIC_KEYS and seen.setdefault(text, name) != name:
                 raise self.bad(name, f"it is the same as {seen[text]}. Give each its own topic")
+
+    def _check_subtopics(self, parent: str) -> None:
+        """A retained answer must never be read as if it were a fleet definition."""
+        for name in ("publish_topic", "subscribe_topic", "status_topic"):
+            if self.expand(getattr(self, name), "\N{BULLET}").startswith(f"{parent}/"):
+                raise self.bad("fleet_topic", f"it includes {name}. Give each its own topic")
 
 
 def _is_line(text: str) -> bool:

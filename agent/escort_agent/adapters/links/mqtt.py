@@ -174,9 +174,14 @@ class Mqtt:
             return Signal.OVERSIZED
         message = await self.wire.read(size)
         # A kept answer or command may be days old: it must not start or confirm an escort.
-        if first & _RETAIN and topic != self._fleet:
+        if first & _RETAIN and not self._is_for_fleet(topic):
             return Signal.RETAINED
         return message or Signal.OTHER  # An empty one only clears what was retained.
+
+    def _is_for_fleet(self, topic: bytes) -> bool:
+        if self._fleet.endswith(b"/#"):  # That matches its parent too (section 4.7.1.2).
+            return (topic + b"/").startswith(self._fleet.removesuffix(b"#"))
+        return topic == self._fleet
 
     def _status_packet(self, status: bytes) -> bytes:
         return _packet(_PUBLISH | _RETAIN * self._retains, _sized(self._status) + status)

@@ -47,3 +47,13 @@ def test_a_loss_ends_the_flow_at_once(outcome):
     deliveries.settle(report(10))
     deliveries.settle(report(11, outcome))
     assert not deliveries.are_flowing(ns(11.1))
+
+
+def test_only_an_update_that_is_newer_than_every_lost_one_restores_the_flow():
+    deliveries = expecting(9, 10, 11, 12)
+    deliveries.settle(report(11, "stalled"))
+    deliveries.settle(report(9, "stalled"))
+    assert deliveries.settle(report(10)) is True
+    assert not deliveries.are_flowing(ns(12.1))
+    deliveries.settle(report(12))
+    assert deliveries.are_flowing(ns(12.1))

@@ -33,6 +33,8 @@ class Deliveries(Struct):
     """By Timestamp, oldest first."""
     delivered_ns: Monotonic = LONG_AGO
     """When the newest delivered update was handed to the link."""
+    lost_ns: Monotonic = LONG_AGO
+    """When the newest lost update was handed to the link."""
     trouble: Reason | None = None
     """Why an update was lost, until enough have been delivered since."""
     delivered_in_a_row: int = 0
@@ -52,6 +54,8 @@ class Deliveries(Struct):
             return False
         del self.pending[event.timestamp]
         self.delivered_ns = max(self.delivered_ns, second.handed_ns)
+        if second.handed_ns < self.lost_ns:
+            return True  # Good news that is older than the bad ends no trouble.
         self.delivered_in_a_row += 1
         if self.delivered_in_a_row >= RECOVERY_UPDATES or self.trouble is not Reason.FMS_SLOW:
             self.trouble = None
@@ -67,6 +71,6 @@ class Deliveries(Struct):
         return self.trouble is None and now_ns - self.delivered_ns <= SECOND + OVERDUE_NS
 
     def _lose(self, timestamp: str, reason: Reason) -> Reason:
-        del self.pending[timestamp]
+        self.lost_ns = max(self.lost_ns, self.pending.pop(timestamp).handed_ns)
         self.trouble, self.delivered_in_a_row = reason, 0
         return reason

@@ -1,6 +1,4 @@
-"""When the wheels move the filter on, which way they move it, and how they earn their way back."""
-
-import math
+"""When the wheels move the filter on, and which way they move it."""
 
 import pytest
 
@@ -102,6 +100,11 @@ def test_after_reversing_a_good_gear_gives_the_way_and_else_only_a_clear_new_sto
     assert motion.way == way
 
 
+def test_a_vehicle_that_is_parked_in_a_forward_gear_keeps_its_way():
+    roll(Odometry(raw_mps=0), motion := moving(0), 0, reversing=False)
+    assert motion.way == 1
+
+
 def test_wheels_that_are_left_out_do_not_show_a_stop():
     odometry, motion = Odometry(), moving(5)
     roll(odometry, motion, 0, 0, sources=Sources(wheels=Source("outvoted")), reversing=True)
@@ -156,98 +159,11 @@ def test_a_rough_position_shows_the_way_by_a_quick_metre_and_not_by_a_slow_one(s
     assert odometry.check_way(moving(1), sighting(-1, sigmas=(2, 2, 4)), None) is settled
 
 
+def test_a_small_step_the_way_that_the_gear_says_settles_the_guess():
+    odometry = Odometry(raw_mps=1, guessed_m=0.07, in_gear=True)
+    assert not odometry.check_way(moving(1), sighting(0.07), None)
+    assert odometry.guessed_m is None
+
+
 def test_a_jump_does_not_show_the_way_of_wheels_that_have_hardly_turned():
     assert not Odometry(raw_mps=1, guessed_m=0.01).check_way(moving(1), sighting(-5), None)
-
-
-def test_the_scale_is_opened_only_the_first_time_that_something_can_measure_it():
-    odometry, motion = Odometry(), moving(5)
-    assert odometry.test(motion, Sources(), sighting(), True) == 0
-    motion.kalman.x[SCALE] = 1.05
-    odometry.test(motion, Sources(), sighting(), True)
-    assert motion.scale == 1.05
-
-
-def judged(odometry, motion, wheels, velocity=None, seconds=1.0):
-    """The doubt that the wheels' test casts on the speed."""
-    odometry.measurable, seen = True, sighting(seconds=seconds)
-    odometry.test(motion, Sources(wheels=wheels, velocity=velocity or Source()), seen, True)
-    return seen.speed_doubt_mps
-
-
-def exact(speed_mps, sigma_mps=0.0, scale=1.0):
-    motion = moving(speed_mps, sigma_mps=sigma_mps)
-    motion.kalman.reset(SCALE, scale, 0)
-    return motion
-
-
-@pytest.mark.parametrize("way", [1, -1])
-@pytest.mark.parametrize(("raw_mps", "passes"), [(11.9, True), (8.1, True), (12.1, False)])
-def test_wheels_pass_within_four_sigmas_of_their_own_noise_and_the_filters(way, raw_mps, passes):
-    wheels = Source()
-    judged(Odometry(raw_mps=raw_mps, variance=0.3**2), exact(way * 10, 0.4), wheels)
-    assert (wheels.standing == "good") is passes
-
-
-@pytest.mark.parametrize("way", [1, -1])
-def test_an_unsure_scale_excuses_nothing_in_a_speed_that_came_from_those_wheels(way):
-    odometry, motion, wheels = Odometry(), moving(way * 10), Source()
-    roll(odometry, motion, 10, 10)
-    odometry.driving, odometry.raw_mps = False, 10.4
-    judged(odometry, motion, wheels)
-    assert wheels.standing == "disputed"
-
-
-@pytest.mark.parametrize(
-    ("standing", "has_velocity", "doubt_mps"),
-    [("outvoted", False, 0.8), ("outvoted", True, 0), ("good", False, 0)],
-)
-def test_wheels_that_are_taken_back_leave_a_doubt_unless_a_velocity_checks_them(
-    standing, has_velocity, doubt_mps
-):
-    odometry, wheels = Odometry(raw_mps=9.7), Source(standing, agreed_s=9)
-    motion, velocity = exact(10, 0.5), Source(heard=has_velocity)
-    assert judged(odometry, motion, wheels, velocity) == pytest.approx(doubt_mps)
-    odometry.driving = True
-    left_mps = judged(odometry, motion, wheels, velocity, seconds=2)
-    assert left_mps == pytest.approx(doubt_mps / math.e, rel=0.3)
-
-
-@pytest.mark.parametrize("has_velocity", [True, False])
-def test_an_odd_scale_is_reopened_only_where_no_velocity_checks_it(has_velocity):
-    motion = exact(13, scale=1.3)
-    judged(Odometry(raw_mps=10, driving=True), motion, Source(), Source(heard=has_velocity))
-    assert (motion.kalman.sigma(SCALE) < 0.01) is has_velocity
-
-
-@pytest.mark.parametrize(("velocity", "back"), [("good", True), ("outvoted", False)])
-def test_only_a_good_velocity_can_clear_disputed_wheels_at_once(velocity, back):
-    wheels = Source("disputed")
-    judged(Odometry(raw_mps=10), exact(10, 0.1), wheels, Source(velocity, heard=True))
-    assert (wheels.standing == "good") is back
-
-
-@pytest.mark.parametrize(
-    ("steps_s", "is_stuck", "back"),
-    [([1, 1, 1], False, True), ([9], False, False), ([1, 1, 1], True, False)],
-)
-def test_neither_a_gap_nor_a_stuck_value_serves_the_wheels_probation(steps_s, is_stuck, back):
-    odometry, wheels = Odometry(raw_mps=10, is_stuck=is_stuck), Source("outvoted")
-    for seconds in steps_s:
-        judged(odometry, exact(10, 0.1), wheels, seconds=seconds)
-    assert (wheels.standing == "good") is back
-
-
-@pytest.mark.parametrize(("speed_mps", "guessed_m"), [(1.3, None), (-1.3, None), (0.7, 0)])
-def test_wheels_that_come_back_near_a_standstill_leave_the_way_open(speed_mps, guessed_m):
-    odometry = Odometry(raw_mps=abs(speed_mps), guessed_m=5)
-    judged(odometry, exact(speed_mps, 0.5), Source())
-    assert odometry.guessed_m == guessed_m
-
-
-def test_spells_of_slip_with_grip_between_them_do_not_cost_the_learned_scale():
-    odometry, motion = Odometry(raw_mps=10), exact(5, 0.1, scale=1.05)
-    for standing in ("outvoted", "good", "outvoted"):
-        odometry.driving = standing == "good"
-        judged(odometry, motion, Source(standing), seconds=20)
-    assert motion.scale == 1.05

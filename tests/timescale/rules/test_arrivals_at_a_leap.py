@@ -79,3 +79,9 @@ def test_the_servers_are_asked_sooner_while_an_announced_leap_lacks_proof():
     assert rig.wake_s() == about(60)
     assert rig.epoch(20, says=SAYS_00) is Reason.TIME_UNVERIFIED
     assert rig.wake_s() <= 20
+
+
+def test_even_labels_do_not_prove_that_a_slow_receiver_has_not_gained_the_leap_second():
+    rig = Timekeeping(BEFORE_LEAP, leaps=listing(1), poll_seconds=60).poll(0, error_s=0.19, leap=1)
+    assert rig.epochs([17, 18, 19], 0.8) == [17, 18, 19]
+    assert rig.epoch(20, 0.85, says=SAYS_00) is MISMATCH

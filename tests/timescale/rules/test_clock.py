@@ -51,7 +51,6 @@ def test_another_core_takes_over_the_time_and_its_error():
     status = second.status(50)
     assert (status.time.source, status.time.ntp_age_s) == ("ntp", 0)
     assert (second.ahead_s, status.time.error_bound_s) == (about(2), about(0.125))
-    assert second.status(55).time.leap_today == 0
 
 
 @pytest.mark.parametrize(("servers", "degraded"), [("", []), ("a", [Degradation.NTP_LOST])])

@@ -270,9 +270,10 @@ def test_what_is_given_up_goes_into_the_sigmas():
 def test_in_a_turn_the_course_is_out_by_the_swing_about_the_axle(forward_m, speed_mps, swing_mps):
     motion = moving(speed_mps, forward_m=forward_m)
     motion.kalman.x[CURVE] = -0.25
-    assert math.sqrt(motion.course_variance) == pytest.approx(swing_mps / 4)
+    out_rad = math.hypot(swing_mps / 4, math.radians(2))  # the tyres slip too, at 4 m/s²
+    assert math.sqrt(motion.course_variance) == pytest.approx(out_rad)
     motion.kalman.x[CURVE], motion.turn_rate = 0, -1
-    assert math.sqrt(motion.course_variance) == pytest.approx(swing_mps / 4)
+    assert math.sqrt(motion.course_variance) == pytest.approx(out_rad)
     assert math.sqrt(motion.swing_variance()) == pytest.approx(swing_mps, rel=1e-3)
 
 
@@ -311,8 +312,10 @@ def test_the_sigmas_cover_an_antenna_offset_taken_off_at_a_wrong_heading(arm, si
     errors = [sent + complex(*arm[:2]) * cmath.rect(1, math.radians(each)) for each in headings]
     north = math.sqrt(0.1**2 + sum(each.real**2 for each in errors) / len(errors))
     east = math.sqrt(0.2**2 + sum(each.imag**2 for each in errors) / len(errors))
+    north, east = math.hypot(north, 0.035 * arm[2]), math.hypot(east, 0.035 * arm[2])
     assert (place.north_m, place.east_m) == pytest.approx((north, east), rel=0.1)
-    assert (place.elevation_m, place.up_m) == (9 - arm[2], 0.3)
+    assert place.elevation_m == 9 - arm[2]
+    assert place.up_m == pytest.approx(math.hypot(0.3, 0.035 * math.hypot(*arm[:2])))
 
 
 @pytest.mark.parametrize(

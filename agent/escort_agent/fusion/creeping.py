@@ -11,7 +11,9 @@ from escort_agent.fusion.position import Position
 from escort_agent.fusion.sighting import Sighting
 from escort_agent.fusion.sources import HINT, Source
 
-_UNSENSED_MPS = 0.8  # passive wheel sensors give no pulse below 2 or 3 km/h
+UNSENSED_MPS = 0.8  # passive wheel sensors give no pulse below 2 or 3 km/h
+CREEP_SIGMA_MPS = UNSENSED_MPS / 3
+"""Of the speed behind wheels that read zero, while no fix shows it."""
 _UNSEEN_MPS = 0.2  # nothing tells this from a standstill
 
 
@@ -30,7 +32,7 @@ def allow_for_creeping(
         course_deg = seen.fix.course_deg
         along = course_deg is not None and _is_along(rect(1, math.radians(course_deg)), motion)
         speed_mps *= along and speed_mps > _UNSEEN_MPS
-    odometry.creeping = HINT * SIGMA_MPS < speed_mps < _UNSENSED_MPS
+    odometry.creeping = HINT * SIGMA_MPS < speed_mps < UNSENSED_MPS
     seen.doubt(max(speed_mps * odometry.creeping, _UNSEEN_MPS), 0.0)
     if odometry.creeping:
         seen.creeps = velocity.heard and velocity.standing == "disputed"

@@ -8,11 +8,12 @@ from escort_agent.config.sources import FusionConfig, GnssConfig
 from escort_agent.fusion import report
 from escort_agent.fusion.accuracy import Accuracy, accuracy_of
 from escort_agent.fusion.antennas import Antennas
+from escort_agent.fusion.creeping import CREEP_SIGMA_MPS
 from escort_agent.fusion.heading import Direction, Held
 from escort_agent.fusion.height import GRADE_SIGMA
 from escort_agent.fusion.integrity import HELD_BACK_S
 from escort_agent.fusion.kalman import EAST, NORTH
-from escort_agent.fusion.motion import Motion
+from escort_agent.fusion.motion import Motion, curve_sigma
 from escort_agent.fusion.reckoning import LONGEST_BLIND_S, Reckoning
 from escort_agent.fusion.restart import Findings
 from escort_agent.fusion.sighting import LONGEST_STEP_S, Sighting
@@ -205,6 +206,7 @@ class Estimator(Struct):
         if self.config.coast_seconds and tracker.sources.wheels.proven and state.heading_known:
             own = min(motion.kalman.p[NORTH][NORTH], motion.kalman.p[EAST][EAST])
             self.vouched = Vouched(time, place, max(sigma_m**2 - own, 0.0), state.disputed)
+            self.reckoning.stood_s = 0.0
         if not self.config.accuracy_model:
             return report.only_stated_sigmas(state, fix)
         if self.period_ns < FAST_NS and state.heading_known and tracker.is_calm:
@@ -218,9 +220,10 @@ class Estimator(Struct):
     def _coasted(self, time: Instant, disputed: bool) -> VehicleState | None:
         assert self.fix is not None
         assert self.vouched is not None
-        vouched, kalman = self.vouched, self.tracker.motion.kalman
-        doubt = vouched.unmodelled + self.tracker.odometry.guess_sigma_m**2
-        driven_m = vouched.driven_m + self.reckoning.wheel_m
+        vouched, motion, odometry = self.vouched, self.tracker.motion, self.tracker.odometry
+        kalman, crept_m = motion.kalman, CREEP_SIGMA_MPS * self.reckoning.stood_s
+        doubt = vouched.unmodelled + odometry.guess_sigma_m**2 + crept_m**2
+        driven_m = vouched.driven_m + self.reckoning.wheel_m + crept_m
         place = Place(
             *geo.moved(self.fix.latitude_deg, self.fix.longitude_deg, *kalman.x[:2]),
             vouched.place.elevation_m,
@@ -228,7 +231,10 @@ class Estimator(Struct):
             math.sqrt(kalman.sigma(EAST) ** 2 + doubt),
             math.hypot(vouched.place.up_m, GRADE_SIGMA * driven_m),
         )
-        return self._state(time, place, None, Doubts(0.0, 0.0, disputed or vouched.disputed))
+        turn_rad = 2 * crept_m * curve_sigma(0) * motion.steered
+        speed_mps = CREEP_SIGMA_MPS * (odometry.raw_mps == 0)
+        doubts = Doubts(turn_rad, speed_mps, disputed or vouched.disputed)
+        return self._state(time, place, None, doubts)
 
     def _state(
         self, time: Instant, place: Place, fix: Fix | None, doubts: Doubts

@@ -25,6 +25,8 @@ _UNKNOWN_SPEED_SIGMA_MPS = 15.0  # two of these are beyond any speed in a mine
 _AXLE_SIGMA_M = 0.7  # from the reported point to the rear axle, which alone does not swing
 # Of tyres that grip; more would weaken every test across the road.
 _SIDESLIP_RAD = math.radians(0.3)
+# A judgement of how far tyres slip sideways for each m/s² in a bend. Gravel may double it.
+_CORNERING_SLIP_RAD = math.radians(0.5)
 _USUAL_SCALE_SIGMA = 0.015  # wear and pressure; multipath would pass for any more
 SCALE_SIGMA = 0.035  # a change of tyre size is within four of these
 BIAS_SIGMA = math.radians(0.6)  # a stability-control sensor, uncalibrated
@@ -89,7 +91,8 @@ class Motion(Struct):
         """Of the angle between the heading and the antenna's course, in the present turn."""
         speed_mps = abs(self.kalman.x[SPEED])
         turn_rate = max(abs(self.turn_rate), abs(self.kalman.x[CURVE]) * speed_mps)
-        return (self.axle_sigma_m * turn_rate / max(speed_mps, 1)) ** 2
+        slip_rad = _CORNERING_SLIP_RAD * speed_mps * turn_rate
+        return (self.axle_sigma_m * turn_rate / max(speed_mps, 1)) ** 2 + slip_rad**2
 
     def swing_variance(self) -> float:
         """Of the antenna's sideways speed, which the heading and the lever arm do not explain."""

@@ -5,14 +5,14 @@ from cmath import rect
 
 from msgspec import Struct, field
 
-from escort_agent.fusion.doppler import Doppler
+from escort_agent.fusion.doppler import SIGMA_MPS, Doppler
 from escort_agent.fusion.doubt import MATTERS_M, Doubt, Window
 from escort_agent.fusion.drift import Drift
 from escort_agent.fusion.height import Height
 from escort_agent.fusion.kalman import HEADING, SPEED
 from escort_agent.fusion.motion import Motion
 from escort_agent.fusion.sighting import ZERO, Pair, Sighting, pair
-from escort_agent.fusion.sources import GATE, Source, Sources
+from escort_agent.fusion.sources import GATE, HINT, Source, Sources
 from escort_agent.fusion.velocity import Velocity
 from escort_agent.fusion.velocity_reading import MOVING_MPS
 from escort_agent.model.vehicle_state import Quality
@@ -219,7 +219,7 @@ class Position(Struct):
         drifts_mps = _DRIFTS_MPS + math.sqrt(self.unrest)
         creeps = abs(motion.speed_mps) < drifts_mps and motion.steered
         fixed = seen.accuracy.quality is Quality.RTK_FIXED
-        if creeps and not fixed:
+        if creeps and (not fixed or abs(motion.speed_mps) < HINT * SIGMA_MPS):
             motion.hold_heading()  # the drift of a parked receiver would steer it
         miss, variance = motion.position_innovation(noise)
         gate = GATE if beside_velocity else 2 * GATE

@@ -22,6 +22,8 @@ class Reckoning(Struct):
     step: Pair = ZERO
     """Since the last fix."""
     wheel_m: float = 0.0
+    stood_s: float = 0.0
+    """For how long the wheels have read zero, since the last fix that was sent."""
 
     def begin(self, tracker: Tracker, time: Instant, wheels: Wheels | None) -> None:
         """There is no earlier time to go on from."""
@@ -47,6 +49,7 @@ class Reckoning(Struct):
             moved, wheel_m = odometry.advance(motion, tracker.sources, self.wheel, seconds, alone)
             step += moved
             self.wheel_m += wheel_m
+            self.stood_s += seconds * (odometry.raw_mps == 0)
             if not odometry.driving:
                 tracker.unwatched_s += seconds
         self.step = pair(step)

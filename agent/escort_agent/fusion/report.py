@@ -18,6 +18,7 @@ _MOUNTING_RAD = math.radians(0.25)  # sideslip and mounting, which no averaging 
 _LEAST_SPEED_SIGMA_MPS = 0.03  # the best that data sheets give for a velocity
 _STANDING_MPS = 0.1  # two sigmas of a parked receiver's velocity
 _SLIP_SHARE = 0.1  # more than tyre wear explains
+_TILT_SIGMA = 0.035  # about a road's crossfall, and a ramp of 10% is within three of these
 
 
 def vehicle_state(
@@ -37,7 +38,7 @@ def vehicle_state(
     elif sources.antennas.heard and not sources.antennas.dismissed:
         heading_rad = antennas.heading_rad or 0.0
     heading_deg = math.degrees(heading_rad) % 360
-    place = at_reported_point(place, mounting, heading_deg, sigma_deg)
+    place = at_reported_point(place, mounting, heading_deg, sigma_deg, tracker.height.grade)
     speed_mps, gyro = abs(motion.speed_mps), tracker.odometry.gyro.last
     if gyro is not None and sources.yaw_rate.heard and sources.yaw_rate.standing == "good":
         yaw_rate_dps = -math.degrees(gyro - motion.kalman.x[BIAS])
@@ -88,9 +89,9 @@ def is_reversing(motion: Motion) -> bool:
 
 
 def at_reported_point(
-    place: Place, mounting: GnssConfig, heading_deg: float, sigma_deg: float
+    place: Place, mounting: GnssConfig, heading_deg: float, sigma_deg: float, grade: float = 0.0
 ) -> Place:
-    """Take off the antenna offset, whose direction is only as good as the heading."""
+    """Take off the antenna offset, which turns with the heading and tilts with the ground."""
     forward_m, right_m = mounting.antenna_forward_m, mounting.antenna_right_m
     if not (forward_m or right_m or mounting.antenna_up_m):
         return place
@@ -102,12 +103,14 @@ def at_reported_point(
     else:
         north_m = east_m = 0.0
         doubt_m = (math.hypot(forward_m, right_m) / math.sqrt(2),) * 2
+    tilt = max(_TILT_SIGMA, abs(grade) / 3)
+    lean_m = tilt * mounting.antenna_up_m
     return Place(
         *geo.moved(place.latitude_deg, place.longitude_deg, north_m, east_m),
         place.elevation_m - mounting.antenna_up_m,
-        math.hypot(place.north_m, doubt_m[0]),
-        math.hypot(place.east_m, doubt_m[1]),
-        place.up_m,
+        math.hypot(place.north_m, doubt_m[0], lean_m),
+        math.hypot(place.east_m, doubt_m[1], lean_m),
+        math.hypot(place.up_m, tilt * forward_m, tilt * right_m),
     )
 
 

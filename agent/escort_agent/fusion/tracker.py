@@ -8,7 +8,7 @@ from msgspec import Struct, field
 from escort_agent.fusion.anchor import Anchor
 from escort_agent.fusion.antennas import Antennas
 from escort_agent.fusion.chords import Chords
-from escort_agent.fusion.creeping import allow_for_creeping
+from escort_agent.fusion.creeping import UNSENSED_MPS, allow_for_creeping
 from escort_agent.fusion.doubt import MATTERS_M
 from escort_agent.fusion.heading import Direction
 from escort_agent.fusion.height import Height
@@ -141,12 +141,14 @@ class Tracker(Struct):
         self._judge(seen, 0.0, 0.0)
 
     def _allow_for_gap(self, seen: Sighting) -> None:
-        motion = self.motion
+        motion, unwatched = self.motion, self.unwatched_s > LONGEST_STEP_S
         if self.unwatched_s > _TURNS_ON_THE_SPOT_S:
             motion.lose_heading()
-        elif self.unwatched_s > LONGEST_STEP_S:
+        elif unwatched or (seen.seconds > LONGEST_STEP_S and motion.steered):
             # A vehicle turns only by moving, and it may have moved more than was predicted.
             extra_m = abs(seen.step - seen.reckoned) - 2 * math.sqrt(seen.accuracy.step_variance(9))
+            if not unwatched:  # the wheels have missed no more than a crawl
+                extra_m = min(extra_m, UNSENSED_MPS * seen.seconds)
             turn_rad = curve_sigma(motion.speed_mps) * max(extra_m, 0)
             motion.kalman.p[HEADING][HEADING] += min(turn_rad, math.pi) ** 2
         self.direction.review(motion, seen.seconds)

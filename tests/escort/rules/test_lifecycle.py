@@ -4,7 +4,13 @@ import pytest
 
 from escort_agent.escort.lifecycle import Lifecycle
 from escort_agent.model.context import Zone
-from escort_agent.model.events import AcknowledgeAlarm, Dropped, LinkChanged, Received
+from escort_agent.model.events import (
+    AcknowledgeAlarm,
+    Dropped,
+    GroundChanged,
+    LinkChanged,
+    Received,
+)
 from escort_agent.model.status import Alarm
 from escort_agent.model.units import SECOND
 from support import escorts as fms
@@ -102,6 +108,8 @@ def test_the_answers_of_1000_trucks_are_settled_together_within_a_quarter_of_a_s
     rig.receive(fms.activate([A, *map(str, range(999))]), fms.answer(A, "Rejected"))
     assert rig.notes("truck") == []
     assert 0.1 < wakes_in_s(rig) < 0.25
+    rig.wait(0.5)
+    assert [note.level for note in rig.notes("truck")] == ["warning"]
 
 
 def test_a_change_is_saved_at_once_but_a_renewal_is_not():
@@ -220,3 +228,17 @@ def test_driving_before_an_escort_begins_raises_no_alarm_in_it():
     rig.drive(0.5, reversing=True)
     rig.start()
     assert rig.status.alarms == []
+
+
+def test_the_status_says_what_ground_the_vehicle_is_on():
+    rig = Rig()
+    rig.handle(GroundChanged(0, "road"))
+    assert rig.status.escort.ground == "road"
+
+
+def test_an_unanswered_request_of_the_fms_is_repeated_10_s_after_it_came():
+    rig = Rig()
+    rig.receive(fms.activate())
+    rig.wait(5)
+    rig.receive(fms.fleet(A))
+    assert (rig.sent(), wakes_in_s(rig)) == ([], 5)

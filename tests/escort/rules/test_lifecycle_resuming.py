@@ -67,3 +67,10 @@ def test_a_fixed_id_with_some_parameters_is_not_asked_for():
     rig.receive(fms.answer(A))
     rig.wait(11)
     assert rig.sent() == []
+
+
+def test_holding_an_escort_takes_its_zone_away_at_once():
+    rig = active_rig()
+    rig.lifecycle = Lifecycle.start(rig.config, rig.lifecycle.saved(), START - 7200 * SECOND)
+    rig.lifecycle.before_update(make_state(), rig.context)
+    assert rig.context.zone is None

@@ -84,3 +84,10 @@ def test_only_the_last_answer_in_a_synchronisation_and_outside_one_are_stored(re
     truck = truck.lasting(with_stamps=True) if restart else truck
     assert [s for s in (0, 0.5, 1, 3, 4) if truck.repeats(START + ns(s))] == [1, 4]
     assert not Truck().repeats(None)
+
+
+def test_a_rejection_is_not_overtaken_by_a_synchronisation_with_the_same_stamp():
+    truck = truck_after(("Rejected", prompt(5)))
+    assert truck.activate(stamped(6, 5), follows=True)
+    truck.refuse("Rejected", None, stamped(7, 5))
+    assert not any(truck.activate(stamped(now_s, 5)) for now_s in (10, 20))

@@ -78,6 +78,15 @@ def test_a_vehicle_that_may_point_elsewhere_may_fall_short_by_up_to_the_whole_di
     assert motion.kalman.sigma(NORTH) == pytest.approx(short_m, rel=0.02)
 
 
+def test_driving_back_or_losing_the_heading_takes_nothing_off_how_far_it_may_have_strayed():
+    motion = sure(2, sigma_deg=20)
+    for change in (motion.change_way, motion.change_way, motion.lose_heading):
+        change()
+        before_m = motion.astray_m
+        predict(motion, 0.5, (2, 0), 0, True)
+        assert motion.astray_m > before_m
+
+
 def test_with_no_heading_an_unknown_speed_may_have_taken_the_vehicle_any_way():
     motion = sure(30, None, sigma_mps=40)
     predict(motion, 0.1, None, None, False)

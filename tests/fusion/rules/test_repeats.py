@@ -23,6 +23,10 @@ def test_a_value_must_have_been_seen_to_change_before_a_repeat_is_suspect(change
     assert after("x" * changes + "==").is_suspect is suspect
 
 
+def test_one_repeat_is_not_suspect_in_a_value_that_repeats_one_time_in_five():
+    assert [after("xxx=x" * 40 + run).is_suspect for run in ("=", "==")] == [False, True]
+
+
 def test_the_share_follows_the_last_hundred_epochs_or_so():
     assert 0.1 < after("=x" * 300 + "x" * 100).share < 0.25
 

@@ -41,6 +41,12 @@ def test_a_second_fix_at_another_height_begins_again_if_the_receiver_vouches_for
     assert tracker.height.doubt.size_m == pytest.approx(doubt_m, rel=0.01)
 
 
+def test_a_first_fix_proves_no_wheels():
+    tracker = tracker_with(odometry__driving=True, odometry__raw_mps=10)
+    tracker.on_fix(sighting(), True, False)
+    assert not tracker.sources.wheels.proven
+
+
 def test_a_saved_heading_is_taken_up_at_the_first_fix():
     tracker = Tracker(moving(0, None), Direction(Held(70, 1, 0, 0, 0.02)), tracker_with().antennas)
     tracker.on_fix(sighting(), True, False)
@@ -59,10 +65,15 @@ def test_with_no_other_source_a_position_that_repeats_is_frozen_only_if_it_surel
     assert tracker.stall.frozen is frozen
 
 
-@pytest.mark.parametrize(("stuck", "frozen"), [(Repeats(), True), (STUCK, False)])
-def test_a_creep_that_only_a_stuck_velocity_shows_does_not_freeze_the_position(stuck, frozen):
+@pytest.mark.parametrize(
+    ("creeping", "stuck", "frozen"),
+    [(True, Repeats(), True), (True, STUCK, False), (False, Repeats(), False)],
+)
+def test_only_a_creep_that_a_live_velocity_keeps_showing_freezes_the_position(
+    creeping, stuck, frozen
+):
     doppler = {"velocity__doppler__speed_mps": 0.6, "velocity__doppler__speed_repeats": stuck}
-    tracker = tracker_with(0, odometry__creeping=True, **doppler)
+    tracker = tracker_with(0, odometry__creeping=creeping, **doppler)
     take_fix(tracker, wheel=make_wheel(0), speed_mps=0.6)
     assert tracker.stall.frozen is frozen
 

@@ -28,6 +28,14 @@ def test_a_jump_that_is_being_coasted_over_is_not_counted_again_at_each_fix(cont
     assert tracker.position.doubt.size_m == pytest.approx(doubt_m, rel=0.02)
 
 
+def test_but_a_trusted_velocity_goes_on_testing_each_step():
+    tracker = tracker_with(sources__velocity__heard=True)
+    velocity = {"speed_mps": 10, "course_deg": 0, "may_coast": True}
+    take_fix(tracker, 19, miss=9, **velocity)
+    take_fix(tracker, 1, **velocity)
+    assert (tracker.position.doubt.size_m, tracker.integrity.jumped_s) == (0, None)
+
+
 def test_a_jump_that_is_undone_leaves_no_doubt_no_drift_and_no_dispute():
     tracker = tracker_with()
     take_fix(tracker, 19, miss=9)

@@ -9,11 +9,9 @@ from escort_agent.fusion.doppler import Doppler
 from escort_agent.fusion.doubt import Doubt, Window
 from escort_agent.fusion.drift import Drift
 from escort_agent.fusion.kalman import HEADING, NORTH, SPEED
-from escort_agent.fusion.repeats import Repeats
 from escort_agent.fusion.sources import Source
 from support.sightings import make_wheel, moving, sighting, tracker_with
-
-STUCK = Repeats(2, length=9, share=0.01)
+from support.tracking import STUCK
 
 
 def check(tracker, seen, miss=0j, on_wheels=False):

@@ -11,9 +11,7 @@ from escort_agent.fusion.repeats import Repeats
 from escort_agent.fusion.sources import Source
 from escort_agent.fusion.tracker import Tracker
 from support.sightings import heading_deg, make_wheel, moving, sighting, tracker_with
-from support.tracking import take_fix
-
-STUCK = Repeats(2, length=9, share=0.01)
+from support.tracking import STUCK, take_fix
 
 
 def test_a_first_fix_places_the_filter_and_waits_for_a_second():

@@ -3,6 +3,7 @@
 import json
 import time
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 from urllib.request import urlopen
 
@@ -10,10 +11,11 @@ from websockets.sync.client import connect
 
 from vm import vehicle
 from vm.machine import SCREENSHOT
-from vm.technician import follow, type_in, with_editor
+from vm.technician import follow, type_in
 from vm.vehicle import run, until
 
 _DEBUGGING_PORT = 9222
+_DROP_INS = Path("/etc/systemd/system/escort-kiosk.service.d")
 # The port lets the check read the page. The rest spares the guest from emulating a GPU.
 _DROP_IN = f"""\
 [Service]
@@ -28,8 +30,8 @@ def switch_on() -> None:
     type_in("kiosk.md", "sudo systemctl set-default multi-user.target")
     assert "'Master'" in type_in("kiosk.md", "sudo amixer scontrols")
     assert "card 0" in type_in("kiosk.md", "sudo aplay -l")
-    with_editor(_DROP_IN)
-    type_in("kiosk.md", "sudo systemctl edit escort-kiosk")
+    _DROP_INS.mkdir()
+    (_DROP_INS / "vm-test.conf").write_text(_DROP_IN)
     follow("kiosk.md", "Switch it on")
 
 
@@ -61,6 +63,6 @@ def kiosk() -> str:
     type_in("kiosk.md", "sudo journalctl -b -t cage")
     follow("kiosk.md", "Switch it off")
     run("systemctl start escort-agent")
-    run("rm -r /etc/systemd/system/escort-kiosk.service.d")
+    run(f"rm -r {_DROP_INS}")
     vehicle.updates_flow()
     return "after a reboot the agent runs, and the page is paired and may sound with no touch"

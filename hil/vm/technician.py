@@ -7,11 +7,9 @@ import sys
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from shlex import quote
 
 DISK = Path("/mnt")
 _APT = {"Do you want to continue? [Y/n]": "y"}
-_EDITOR = Path("/usr/local/bin/editor")
 
 
 def commands(page: str, heading: str, docs: Path = DISK / "docs") -> str:
@@ -34,12 +32,6 @@ def type_in(page: str, command: str, fails: bool = False) -> str:
     """As `follow`, for a command that a page gives within a sentence or a table."""
     assert f"`{command}`" in (DISK / "docs" / page).read_text(), f"{page} lacks {command}"
     return _at_terminal(command, fails=fails)
-
-
-def with_editor(text: str) -> None:
-    """From now on, the editor that `systemctl edit` opens writes this."""
-    _EDITOR.write_text(f'#!/bin/sh\nfor file; do :; done\nprintf %s {quote(text)} > "$file"\n')
-    _EDITOR.chmod(0o755)
 
 
 def _at_terminal(script: str, answers: Mapping[str, str] | None = None, fails: bool = False) -> str:

@@ -105,6 +105,12 @@ def test_what_the_unit_forbids_fails_until_it_is_allowed(monkeypatch, settings, 
     assert not failures(check_unit(config(settings), allowed))
 
 
+def test_the_advice_to_edit_the_unit_says_where_to_type_and_includes_the_heading(monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["/opt/escort-agent/bin/escort-agent"])
+    said = failures(check_unit(config("gnss.port=/dev/null"), Unit(SHIPPED_UNIT)))
+    assert "at the top, type [Service] and below it DeviceAllow=char-mem rw" in said
+
+
 def test_a_privileged_port_and_another_install_fail(monkeypatch, tmp_path):
     (first := tmp_path / "first").write_text("1024\n")
     monkeypatch.setattr("escort_agent.doctor.unit._FIRST_FREE_PORT", first)

@@ -14,7 +14,8 @@ from escort_agent.config.catalog import catalog
 from escort_agent.config.schema import Config
 from escort_agent.doctor.finding import Finding
 
-_EDIT = "Run `sudo systemctl edit escort-agent`, and under [Service] add"
+# The editor shows the present unit too, and throws away what is typed under its [Service].
+_EDIT = "Run `sudo systemctl edit escort-agent`. In the gap at the top, type [Service] and below it"
 _STORE = Path("/etc/credstore")
 _HANDED_OVER = Path("/run/credentials/escort-agent.service")
 _DEVICES = Path("/proc/devices")

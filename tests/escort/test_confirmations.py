@@ -379,6 +379,45 @@ def test_an_old_answer_for_a_fixed_id_confirms_nothing_and_is_asked_about_if_it_
     assert causes[-1] == ("protected" if terms else "fleet_unknown")
 
 
+@pytest.mark.parametrize(
+    "between", [lambda rig: rig.start(**TERMS), Rig.restart], ids=["start", "restart"]
+)
+def test_a_rejection_of_a_fixed_id_stands_until_there_is_newer_good_news(between):
+    rig = Rig(id=ESCORT_ID)
+    rig.receive(fms.fleet(A))
+    rig.wait(10)
+    rig.receive(fms.answer(A, "Rejected", at_s=10))
+    between(rig)
+    rig.receive(fms.answer(A, at_s=5))
+    assert rig.cause == "rejected"
+    rig.wait(1)
+    rig.receive(fms.answer(A, at_s=now_s(rig)))
+    assert rig.cause == "protected"
+
+
+def test_starting_a_fixed_id_asks_at_once_and_needs_new_confirmations():
+    rig = Rig(id=ESCORT_ID)
+    rig.receive(fms.fleet(A), fms.answer(A, at_s=0))
+    rig.start(**TERMS)
+    assert (rig.cause, len(rig.sent())) == ("trucks_pending", 1)
+
+
+def test_a_fixed_id_that_was_never_asked_for_does_not_wait_for_the_driver_after_a_long_stop():
+    rig = Rig(id=ESCORT_ID, **TERMS)
+    rig.restart(off_s=7200)
+    assert (rig.cause, rig.streaming, rig.sent()) == ("fleet_unknown", (ESCORT_ID,), [])
+
+
+@pytest.mark.parametrize("first", [1, 2])
+def test_the_fleet_is_unknown_until_every_oversized_definition_has_been_replaced(first):
+    rig, too_many = Rig(), [fms.uuid(number) for number in range(1001)]
+    rig.receive(fms.activate(), *(fms.fleet(*too_many, system=system) for system in (1, 2)))
+    rig.receive(fms.fleet(A, system=first), fms.answer(A))
+    assert rig.cause == "fleet_unknown"
+    rig.receive(fms.fleet(B, system=3 - first), fms.answer(B))
+    assert rig.cause == "protected"
+
+
 def test_an_hour_off_resumes_by_itself():
     rig = green()
     rig.restart(off_s=3600)

@@ -33,9 +33,12 @@ def start(command: StartEscort, roster: Roster, config: EscortConfig, context: C
     if not unannounced and len(roster.escorts) >= MAX_ESCORTS:
         return refuse(f"{MAX_ESCORTS} earlier escorts are still stopping")
     # The configured escort.id is announced under that id, so that the FMS sees one stream.
-    new_id = unannounced[0].id if unannounced else context.new_id(f"escort/{command.request}")
-    escort = roster.add(new_id)
-    escort.terms, escort.asking = Terms(**values), True
+    # What the trucks have said against it still stands.
+    escort = (
+        unannounced[0] if unannounced else roster.add(context.new_id(f"escort/{command.request}"))
+    )
+    escort.terms = Terms(**values)
+    escort.resume()
     return _accept(command.request, f"requested: {escort.terms}", escort, context)
 
 

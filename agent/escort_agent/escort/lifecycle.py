@@ -72,10 +72,9 @@ class Lifecycle(Part, kw_only=True):
         roster = Roster(equipment_id=config.equipment_id)
         # A state file cloned from another vehicle would put this one's position in its escort.
         if saved and saved.equipment_id == config.equipment_id:
-            roster = saved.restored()
-        lifecycle = cls(
-            config=config.escort, roster=roster, restored=[*roster.escorts], off_since=off_since
-        )
+            roster = saved.restored(config.escort.id)
+        restored = [key for key, escort in roster.escorts.items() if escort.terms]
+        lifecycle = cls(config=config.escort, roster=roster, restored=restored, off_since=off_since)
         always = config.escort.id
         if always and always.lower() not in (*roster.escorts, *roster.deleted):
             roster.add(always)

@@ -47,7 +47,8 @@ class Roster(Struct, kw_only=True):
     unread_systems: list[str] = []
     """Whose definitions those were, on this connection. No other system's makes up for one."""
     oversized_fleet: str | None = None
-    """The haulage system whose definition did not fit."""
+    """A haulage system whose definition did not fit."""
+    also_oversized: list[str] = []
     deleted: list[str] = []
     unanswered_stops: list[messages.Uuid] = []
     """Escorts that timed out before the FMS was known to have the request to stop them."""
@@ -78,17 +79,17 @@ class Roster(Struct, kw_only=True):
 
     def lasting(self, with_stamps: bool = True) -> "Roster":
         """A copy of what still holds after a restart."""
-        escorts = {
-            escort.id.lower(): escort.lasting(with_stamps)
-            for escort in self.escorts.values()
-            if escort.terms or escort.stopping
-        }
+        escorts = {each.id.lower(): each.lasting(with_stamps) for each in self.escorts.values()}
         return structs.replace(self, escorts=escorts, stations={}, unread_systems=[])
 
-    def restored(self) -> "Roster":
+    def restored(self, fixed_id: str | None) -> "Roster":
+        """An escort that was never asked for ends when escort.id no longer names it."""
         roster = self.lasting()
-        for escort in roster.escorts.values():
-            roster._name_fleet(escort)
+        for key, escort in list(roster.escorts.items()):
+            if escort.terms or escort.stopping or key == (fixed_id or "").lower():
+                roster._name_fleet(escort)
+            else:
+                del roster.escorts[key]
         return roster
 
     def add(self, escort_id: str) -> Escort:
@@ -233,7 +234,7 @@ class Roster(Struct, kw_only=True):
         before = self.truck_names()
         if len(fleets) > MAX_FLEETS or sum(map(len, fleets.values())) > MAX_TRUCKS:
             context.drop("fms", "too_many_trucks")
-            self.oversized_fleet = system
+            self._mark_oversized(system, True)
         else:
             self.fleets = fleets
             if not late:
@@ -241,8 +242,7 @@ class Roster(Struct, kw_only=True):
                 self.fleet_unreadable = bool(self.unread_systems)
                 self.stations = self.stations | {system: _station_names(definition)}
                 self.defined_at = self.defined_at | ({system: stamp} if stamp else {})
-                if self.oversized_fleet == system:
-                    self.oversized_fleet = None
+                self._mark_oversized(system, False)
         decommissioned = before.keys() - self.truck_names().keys()
         for escort in self.escorts.values():
             for truck_id in decommissioned:
@@ -251,6 +251,11 @@ class Roster(Struct, kw_only=True):
             self._name_fleet(escort)
             for truck_id in (fleet.keys() - before.keys()) & escort.trucks.keys():
                 escort.trucks[truck_id].joined_at = stamp
+
+    def _mark_oversized(self, system: str, is_oversized: bool) -> None:
+        others = {self.oversized_fleet, *self.also_oversized} - {system}
+        systems = [*sorted(filter(None, others)), *[system] * is_oversized][:MAX_FLEETS]
+        self.oversized_fleet, self.also_oversized = next(iter(systems), None), systems[1:]
 
     def _is_late(self, system: str, stamp: Instant | None, now: Instant | None) -> bool:
         newest = self.defined_at.get(system)

@@ -134,16 +134,18 @@ def test_the_last_8_unanswered_stops_are_kept_until_each_is_answered():
 @pytest.mark.parametrize(
     ("messages", "kept"), [([], False), ([fms.activate()], True), ([fms.deactivate()], True)]
 )
-def test_a_fixed_id_is_saved_only_once_it_has_parameters_or_is_stopping(messages, kept):
+def test_an_id_that_is_no_longer_fixed_goes_on_only_with_parameters_or_while_it_stops(
+    messages, kept
+):
     inbox = Inbox()
     inbox.roster.add(ESCORT_ID)
     inbox.receive(*messages)
-    assert (ESCORT_ID in inbox.roster.lasting().escorts) is kept
+    assert (ESCORT_ID in inbox.roster.restored(None).escorts) is kept
 
 
 def test_an_answer_from_before_a_restart_does_not_confirm_again():
     inbox = active()
-    inbox.roster = inbox.roster.restored()
+    inbox.roster = inbox.roster.restored(None)
     inbox.receive(fms.answer(A, at_s=2.5), fms.answer(B))
     assert inbox.answers == {A: "Unconfirmed", B: "Activated"}
 

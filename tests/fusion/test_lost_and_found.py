@@ -5,7 +5,10 @@ from msgspec.structs import replace
 
 from escort_agent.fusion.anchor import Anchor
 from escort_agent.fusion.contest import Contest
+from escort_agent.fusion.doppler import Doppler
 from escort_agent.fusion.doubt import Doubt
+from escort_agent.fusion.position import Position
+from escort_agent.fusion.sources import Source
 from escort_agent.model.reasons import Reason
 from escort_agent.model.vehicle_state import Quality
 from support.estimating import Trip, both, changed, held, moved, plain, shifted
@@ -107,3 +110,24 @@ def test_a_height_that_jumps_during_a_freeze_or_at_its_end_is_covered(start):
 @pytest.mark.parametrize(("apart_m", "winner"), [(0.4, None), (0.43, "second")])
 def test_a_late_velocity_is_not_outvoted_by_what_its_lag_explains(apart_m, winner):
     assert Contest().judge(sighting(1), 1 + apart_m, 1, blur_m=0.1) == winner
+
+
+@pytest.mark.parametrize("can", [True, False])
+def test_antennas_that_repeat_themselves_do_not_say_which_end_is_the_front(can):
+    legs, stuck = [(3, 0, 0), (10, -1.5, 0), (8, 0, 0)], changed(0, heading_deg=270.0)
+    Trip(legs, can=can, antennas=True, fix=stuck).assert_honest()
+
+
+def test_nor_are_they_proven_by_a_track_that_happens_to_agree():
+    trip = Trip([(10, 8, 0)], antennas=True, fix=changed(0, heading_deg=90.0))
+    assert trip[9].causes["antennas"] == "unproven"
+
+
+@pytest.mark.parametrize("held_s", [1, 4, 20])
+def test_a_position_that_was_held_may_make_up_for_the_roll_however_late(held_s):
+    position, source = Position(), Source()
+    steps = [(0, 0.4, 0.15), *[(0, 0, 0.02)] * held_s, (0.4, 0, 0.02), (0.01, 0, 0.02)]
+    for step_m, rolled_m, sigma_m in steps:
+        doppler, seen = Doppler(step_variance=sigma_m**2), sighting(step_m, doppler=rolled_m)
+        assert position._against_velocity(source, doppler, seen, 0) is None
+    assert position.unexplained_m == 0

@@ -53,7 +53,7 @@ class Antennas(Struct):
         turn_rad = wrapped(self.heading_rad - motion.heading_rad)
         if direction.is_known(motion):
             self._test(motion, sources, direction, seen, turn_rad, is_news)
-        if not motion.oriented or source.dismissed:
+        if not motion.oriented or source.dismissed or not is_news:
             return 0
         return (abs(turn_rad) < _SAME_LINE_RAD) - (abs(turn_rad) > math.pi - _SAME_LINE_RAD)
 
@@ -75,7 +75,8 @@ class Antennas(Struct):
         counts = is_news and not skew_rad and motion.course_variance < _SHARP_TEST_RAD**2
         if source.test(turn_rad, variance + self.noise, min(seen.seconds, 1) * counts):
             self.contest.close()
-            source.proven |= variance < _PROVES_WITHIN_RAD**2 + self.noise and not skew_rad
+            is_sharp = variance < _PROVES_WITHIN_RAD**2 + self.noise
+            source.proven |= is_sharp and is_news and not skew_rad
             if skew_rad and self.repeats.is_stuck:
                 source.find("implausible")
             seen.doubt(0.0, skew_rad * source.proven)

@@ -134,11 +134,12 @@ class Position(Struct):
         if (wrong_mps := (abs(miss) - noise_m) / seen.seconds) > 0:
             seen.doubt(wrong_mps, wrong_mps / max(doppler.speed_mps or 0, 2))
         owed, self.owed = self.owed, None if seen.step else self.owed or pair(miss)
-        passes = source.measure(abs(miss), step_variance)
-        if not passes and owed and seen.step:
-            passes = source.measure(abs(miss + complex(*owed)), step_variance)
-        if not passes:
+        if not source.measure(abs(miss), step_variance):
             self.owed = None
+            if owed and seen.step and source.measure(abs(miss + complex(*owed)), step_variance):
+                window.restart()  # the sums would have forgotten the first miss, and keep this one
+                drift.clear()
+                return None
             return miss, step_variance
         window.add(miss, variance + in_sum, seen.seconds, change)
         lag = doppler.lag_variance * abs(complex(*window.change)) ** 2

@@ -12,6 +12,7 @@ from cantools import database
 # Far more than real DBCs need. They bound the time that a damaged one can take.
 MAX_STATEMENT = 64 << 10
 MAX_MULTIPLEXERS = 16
+MAX_SELECTIONS = 1 << 16  # Every value of a 16-bit multiplexer.
 
 _EXTENDED = 1 << 31
 _COMMENT = re.compile(r'^[ \t]*CM_[^"\\\n]*"(?:[^"\\]++|\\.)*+"\s*;', re.MULTILINE | re.DOTALL)
@@ -23,6 +24,7 @@ _LONG_NAME = re.compile(
     r'BA_\s+"System(?:Message|Signal)LongSymbol"\s+[A-Z_]+\s+(\d{1,10})\s+(?:(\w+)\s+)?"(\w+)"'
 )
 _FRAME_FORMAT = re.compile(r'BA_\w*\s+(?:BO_\s+)?"VFrameFormat"(?:\s+BO_\s+(\d{1,10}))?')
+_HUGE_LAYOUT = re.compile(r"SG_\s[^(]*?(?::|\|)\s*+[-+]?0*+\d{6}")
 _PREAMBLE = 'VERSION ""\n'
 
 
@@ -113,6 +115,7 @@ class DbcIndex:
             about = self._about.get((message.number, each), ())
             kinds = {line.text.split()[0]: line for line in about}
             lines += [line for kind, line in kinds.items() if kind != "VAL_" or each == signal]
+        _check_sizes(lines)
         parts = [_tidy(line.text, message.number, number) for line in lines]
         formats = self._frame_formats.get(None, []) + self._frame_formats.get(message.number, [])
         extra = [_tidy(line.text, message.number, number) for line in formats[-4:]]
@@ -123,6 +126,21 @@ class DbcIndex:
         if found is None or not _fits_floats(found):
             raise DbcFault(message.signals[signal].fault())
         return parsed, found
+
+
+def _check_sizes(lines: list[_Line]) -> None:
+    """cantools takes memory for each bit, and for each combination of multiplexers' values."""
+    selections = 1.0
+    for line in lines:
+        if line.text.startswith("SG_MUL_VAL_"):
+            ranges_text = re.sub(r"^(\S+\s+){3}\w*", "", line.text)
+            ends = list(map(float, re.findall(r"(?:[-+]|\b)\d+", ranges_text)))
+            ranges = zip(ends[::2], ends[1::2], strict=False)
+            selections *= max(sum(max(abs(last) - first + 1, 0) for first, last in ranges), 1)
+            if not selections <= MAX_SELECTIONS:
+                raise DbcFault(f"line {line.number} selects it by over {MAX_SELECTIONS} values")
+        elif _HUGE_LAYOUT.match(line.text):
+            raise DbcFault(f"line {line.number} does not fit in a CAN frame")
 
 
 def _fits_floats(signal: database.Signal) -> bool:
@@ -157,7 +175,8 @@ def _role(line: _Line) -> str:
 def _tidy(text: str, stated: str, number: int) -> str:
     """Respell what has one meaning but that cantools refuses. Names may begin with a digit."""
     if text.startswith("BO_"):
-        return re.sub(r"BO_\s+\S+\s+[^\s:]+\s*:\s*(\d+).*", rf"BO_ {number} M: \1 N", text, count=1)
+        # Frames are judged by their own length, and a mistyped one would take gigabytes.
+        return re.sub(r"BO_\s+\S+\s+[^\s:]+\s*:\s*\d+.*", f"BO_ {number} M: 64 N", text, count=1)
     if text.startswith("SG_") and not text.startswith("SG_MUL_VAL_"):
         layout, quote, rest = text.partition('"')
         layout = re.sub(r"(?<=[(,\[|+\- ])\.(?=\d)", "0.", layout)

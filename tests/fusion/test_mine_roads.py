@@ -73,6 +73,26 @@ def test_coasting_covers_a_crawl_that_the_wheels_do_not_count(wheel, seconds):
         assert abs(error) < 3 * sigma + allowance, name
 
 
+def slipping(share):
+    return lambda at, wheel: replace(wheel, speed_mps=wheel.speed_mps * (1 + share * (at > 22)))
+
+
+@pytest.mark.parametrize("share", [0.04, -0.04])
+@pytest.mark.parametrize("turn_deg", [0, 45, 180])
+@pytest.mark.parametrize("seconds", [10, 28])
+def test_coasting_covers_tyres_that_begin_to_slip_on_a_ramp(share, turn_deg, seconds):
+    legs = [(10, 10, 0), (8, 10, 60), (4, 10, 0), (14, 10, turn_deg), (20, 10, 0)]
+    for name, (error, sigma, allowance) in coasted(legs, seconds, slipping(share)).errors().items():
+        assert abs(error) < 3.5 * sigma + allowance, name
+
+
+def test_slip_widens_a_coasted_position_along_the_road_and_not_across_it():
+    state = coasted([(10, 10, 0), (4, 10, 45), (4, 10, -45), (30, 10, 0)], 15, None).state
+    assert 2 < math.hypot(state.sigma_north_m, state.sigma_east_m) < 4
+    widest_deg = math.degrees(math.atan2(state.sigma_east_m, state.sigma_north_m))
+    assert widest_deg == pytest.approx(abs((state.heading_deg + 90) % 180 - 90), abs=3)
+
+
 def test_only_the_standstill_since_the_last_fix_widens_a_coasted_position():
     parked = coasted([*BEND_THEN_STOP, (9, 0, 0)], 3, None).state
     assert parked.sigma_north_m == pytest.approx(0.8, abs=0.02)

@@ -8,12 +8,11 @@ from escort_agent.config.sources import FusionConfig, GnssConfig
 from escort_agent.fusion import report
 from escort_agent.fusion.accuracy import Accuracy, accuracy_of
 from escort_agent.fusion.antennas import Antennas
-from escort_agent.fusion.creeping import CREEP_SIGMA_MPS
+from escort_agent.fusion.coasting import Vouched, coasted
 from escort_agent.fusion.heading import Direction, Held
-from escort_agent.fusion.height import GRADE_SIGMA
 from escort_agent.fusion.integrity import HELD_BACK_S
 from escort_agent.fusion.kalman import EAST, NORTH
-from escort_agent.fusion.motion import Motion, curve_sigma
+from escort_agent.fusion.motion import Motion
 from escort_agent.fusion.reckoning import LONGEST_BLIND_S, Reckoning
 from escort_agent.fusion.restart import Findings
 from escort_agent.fusion.sighting import LONGEST_STEP_S, Sighting
@@ -29,17 +28,6 @@ from escort_agent.model.vehicle_state import UNKNOWN_HEADING_SIGMA_DEG, VehicleS
 from escort_agent.vehicle.wheels import Wheels
 
 _STEADY_QUALITY_NS = 3 * SECOND  # longer than an old GST is kept, so that it is of this kind of fix
-
-
-class Vouched(Struct, gc=False):
-    """The last fix that was sent, from which the vehicle may coast."""
-
-    time: Instant
-    place: Place
-    unmodelled: float
-    """The variance that was sent beyond the filter's own."""
-    disputed: bool
-    driven_m: float = 0.0
 
 
 class Estimator(Struct):
@@ -220,20 +208,8 @@ class Estimator(Struct):
     def _coasted(self, time: Instant, disputed: bool) -> VehicleState | None:
         assert self.fix is not None
         assert self.vouched is not None
-        vouched, motion, odometry = self.vouched, self.tracker.motion, self.tracker.odometry
-        kalman, crept_m = motion.kalman, CREEP_SIGMA_MPS * self.reckoning.stood_s
-        doubt = vouched.unmodelled + odometry.guess_sigma_m**2 + crept_m**2
-        driven_m = vouched.driven_m + self.reckoning.wheel_m + crept_m
-        place = Place(
-            *geo.moved(self.fix.latitude_deg, self.fix.longitude_deg, *kalman.x[:2]),
-            vouched.place.elevation_m,
-            math.sqrt(kalman.sigma(NORTH) ** 2 + doubt),
-            math.sqrt(kalman.sigma(EAST) ** 2 + doubt),
-            math.hypot(vouched.place.up_m, GRADE_SIGMA * driven_m),
-        )
-        turn_rad = 2 * crept_m * curve_sigma(0) * motion.steered
-        speed_mps = CREEP_SIGMA_MPS * (odometry.raw_mps == 0)
-        doubts = Doubts(turn_rad, speed_mps, disputed or vouched.disputed)
+        place, doubts = coasted(self.vouched, self.fix, self.tracker, self.reckoning)
+        doubts.disputed |= disputed
         return self._state(time, place, None, doubts)
 
     def _state(

@@ -87,10 +87,9 @@ def test_coasting_covers_tyres_that_begin_to_slip_on_a_ramp(share, turn_deg, sec
 
 
 def test_slip_widens_a_coasted_position_along_the_road_and_not_across_it():
-    state = coasted([(10, 10, 0), (4, 10, 45), (4, 10, -45), (30, 10, 0)], 15, None).state
-    assert 2 < math.hypot(state.sigma_north_m, state.sigma_east_m) < 4
-    widest_deg = math.degrees(math.atan2(state.sigma_east_m, state.sigma_north_m))
-    assert widest_deg == pytest.approx(abs((state.heading_deg + 90) % 180 - 90), abs=3)
+    state = coasted([(6, 10, 0), (6, 10, 60), (6, 10, -60), (30, 10, 0)], 15, None).state
+    assert state.heading_deg == pytest.approx(90, abs=1)
+    assert state.sigma_north_m < 2 < state.sigma_east_m < 4
 
 
 def test_only_the_standstill_since_the_last_fix_widens_a_coasted_position():

@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from escort_agent.fusion.doppler import Doppler
 from escort_agent.fusion.drift import Drift
 from escort_agent.fusion.repeats import Repeats
+from escort_agent.model.vehicle_state import Quality
 from support.estimating import Trip, both, changed, moved
 from support.sightings import sighting
 
@@ -38,6 +39,22 @@ def test_only_what_a_sound_velocity_cannot_explain_adds_up(way, bias_mps, change
     assert summed([0.99 * bias_mps * way] * 99, **changes).miss == (0, 0)
     beyond = summed([(bias_mps + 0.01) * way] * 10, **changes)
     assert complex(*beyond.miss) == pytest.approx(0.1 * way)
+
+
+@pytest.mark.parametrize(
+    ("gap_s", "quality", "kept"),
+    [
+        (3, Quality.RTK_FIXED, True),
+        (8, Quality.RTK_FIXED, False),
+        (3, Quality.RTK_FLOAT, False),
+        (1, Quality.RTK_FIXED, False),  # No gap, so the solution has changed.
+    ],
+)
+def test_the_sum_outlasts_only_a_short_gap_that_ends_in_an_rtk_fix(gap_s, quality, kept):
+    drift, seen = summed([0.1] * 3), sighting()
+    miss, noise = drift.miss, drift.noise
+    drift.on_break(replace(seen, seconds=gap_s, accuracy=replace(seen.accuracy, quality=quality)))
+    assert (drift.miss, drift.noise > noise) == (miss if kept else (0, 0), kept)
 
 
 @pytest.mark.parametrize(

@@ -10,8 +10,9 @@ import math
 from msgspec import Struct
 
 from escort_agent.fusion.doppler import Doppler
-from escort_agent.fusion.sighting import ZERO, Pair, Sighting, pair
+from escort_agent.fusion.sighting import LONGEST_STEP_S, ZERO, Pair, Sighting, pair
 from escort_agent.fusion.sources import GATE, HINT
+from escort_agent.model.vehicle_state import Quality
 
 # A random walk that gains a variance of q a second, and is shortened at a speed of k, is longer
 # than n q / k for a share of about (1 + 2n) exp(-2n) of the time. This n makes that 0.3%.
@@ -19,6 +20,12 @@ _WALK_LIMIT = 4.0
 # A smaller drift widens the sigma only while it shows. A doubt lasts for minutes, which would be
 # too high a price for the brief errors of a sound velocity.
 _LASTING_M = 1.0
+_LONGEST_GAP_S = 5.0  # After a longer one, an RTK receiver has usually solved its fix afresh.
+
+
+def _fixes_variance(seen: Sighting) -> float:
+    """Of the step between two fixes that are far apart in time."""
+    return 2 * (seen.accuracy.white_m**2 + seen.accuracy.wander_m**2)
 
 
 class Drift(Struct):
@@ -55,9 +62,8 @@ class Drift(Struct):
         self.weigh(doppler, seen)
 
     def weigh(self, doppler: Doppler, seen: Sighting) -> None:
-        accuracy, miss = seen.accuracy, complex(*self.miss)
-        fixes = 2 * (accuracy.white_m**2 + accuracy.wander_m**2) + doppler.unseen_m**2
-        self.noise = max(self.noise, fixes)
+        miss = complex(*self.miss)
+        self.noise = max(self.noise, _fixes_variance(seen) + doppler.unseen_m**2)
         variance = self.noise + self.variance + doppler.lag_share(miss, complex(*self.change))
         walk_m = doppler.walk_variance(seen) / self.bias_mps
         limit_m = math.hypot(HINT * math.sqrt(variance), _WALK_LIMIT * walk_m)
@@ -67,6 +73,16 @@ class Drift(Struct):
         belief = (size_m / limit_m - 1) * HINT / (GATE - HINT)
         self.hint_m = max(0.0, min(belief, 1.0)) * (size_m + self.forgiven_m)
         self.is_certain = belief > 1 and self.hint_m > _LASTING_M
+
+    def on_break(self, seen: Sighting) -> None:
+        """A drift can go on through a short gap, so the sum waits, with two more fixes' noise."""
+        if (
+            LONGEST_STEP_S < seen.seconds <= _LONGEST_GAP_S
+            and seen.accuracy.quality is Quality.RTK_FIXED
+        ):
+            self.noise += _fixes_variance(seen)
+        elif not self.hint_m:
+            self.clear()
 
     def clear(self) -> None:
         self.miss = self.change = ZERO

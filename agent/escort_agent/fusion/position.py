@@ -71,8 +71,7 @@ class Position(Struct):
             self.drift_mps = 0.0
         if not seen.continues:
             self.window.restart()
-            if not self.drift.hint_m:
-                self.drift.clear()
+            self.drift.on_break(seen)
         if velocity.trusted and seen.doppler is not None and seen.continues:
             jump = self._against_velocity(sources.position, velocity.doppler, seen, grade)
         else:

@@ -121,7 +121,8 @@ def import_libraries(paths):
     sys.path[:0] = _OURS
     sys.dont_write_bytecode = False
     _session(lambda tests: [__import__(".".join(Path(p).with_suffix("").parts[1:])) for p in paths])
-    for name, module in list(sys.modules.items()):
+    # A nested package finds its path through its parent, so the deepest are forgotten first.
+    for name, module in sorted(sys.modules.items(), reverse=True):
         places = [getattr(module, "__file__", None) or "", *vars(module).get("__path__", ())]
         if any(p.startswith(_OURS) and Path(p).parent != Path(__file__).parent for p in places):
             del sys.modules[name]

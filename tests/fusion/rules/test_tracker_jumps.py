@@ -45,6 +45,19 @@ def test_a_jump_that_is_undone_leaves_no_doubt_no_drift_and_no_dispute():
     assert tracker.sources.position.standing == "good"
 
 
+def test_a_doubt_fades_far_more_slowly_while_parked_without_an_rtk_fix():
+    def faded_m(speed_mps, quality):
+        tracker = tracker_with(motion=moving(speed_mps))
+        tracker.position.doubt.add(30, 0.0)
+        before_m = tracker.position.doubt.size_m
+        take_fix(tracker, speed_mps, quality=quality)
+        return before_m - tracker.position.doubt.size_m
+
+    driving_m = faded_m(10, FLOAT)
+    assert 3 < driving_m / faded_m(0, FLOAT) < 5
+    assert faded_m(0, Quality.RTK_FIXED) == pytest.approx(driving_m, rel=0.05)
+
+
 def test_a_landing_that_is_undone_begins_again_with_no_doubt():
     tracker = tracker_with(landing__miss=(9, 0), landing__left_s=1.5, landing__doubt_m=3)
     take_fix(tracker, 1, miss=-9)

@@ -11,6 +11,8 @@ from support.live import live_bench
 
 BEFORE_THE_LEAP = "2016-12-31T23:59:48Z"
 THE_LEAP = "23:59:59 23:59:60 00:00:00 00:00:01"
+# With a faster one, the epoch before the second's own is rightly sent if that one comes late.
+RECEIVER = {"rate_hz": 1}
 
 
 @pytest.fixture
@@ -23,7 +25,7 @@ def with_chronyd(tmp_path, program):
         port = free_port(socket.SOCK_DGRAM)
         agent = {"time": {"servers": [f"127.0.0.1:{port}"], "poll_seconds": 1}}
         with (
-            live_bench(tmp_path, agent=agent, **scenario) as bench,
+            live_bench(tmp_path, agent=agent, receiver=RECEIVER, **scenario) as bench,
             Chronyd(tmp_path, port, bench.world.calendar, bench.clock.now, smear) as chronyd,
         ):
             yield bench, chronyd

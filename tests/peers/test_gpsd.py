@@ -30,8 +30,9 @@ def isolation(program):
 def test_through_a_leap_second_and_a_restart_of_gpsd(tmp_path, seconds_sent):
     port = free_port()
     agent = {"gnss": {"port": f"gpsd://127.0.0.1:{port}"}}
+    slow = {"rate_hz": 1}  # With a faster one, an earlier epoch may stand in for a late one.
     with (
-        live_bench(tmp_path, start="2016-12-31T23:59:51Z", agent=agent) as bench,
+        live_bench(tmp_path, start="2016-12-31T23:59:51Z", agent=agent, receiver=slow) as bench,
         Gpsd(tmp_path, Path(bench.station.serial.path), port) as gpsd,
     ):
         for namespace in ("ipc", "user"):

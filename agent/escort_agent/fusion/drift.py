@@ -23,11 +23,6 @@ _LASTING_M = 1.0
 _LONGEST_GAP_S = 5.0  # After a longer one, an RTK receiver has usually solved its fix afresh.
 
 
-def _fixes_variance(seen: Sighting) -> float:
-    """Of the step between two fixes that are far apart in time."""
-    return 2 * (seen.accuracy.white_m**2 + seen.accuracy.wander_m**2)
-
-
 class Drift(Struct):
     miss: Pair = ZERO
     change: Pair = ZERO
@@ -63,7 +58,7 @@ class Drift(Struct):
 
     def weigh(self, doppler: Doppler, seen: Sighting) -> None:
         miss = complex(*self.miss)
-        self.noise = max(self.noise, _fixes_variance(seen) + doppler.unseen_m**2)
+        self.noise = max(self.noise, seen.accuracy.step_variance(math.inf) + doppler.unseen_m**2)
         variance = self.noise + self.variance + doppler.lag_share(miss, complex(*self.change))
         walk_m = doppler.walk_variance(seen) / self.bias_mps
         limit_m = math.hypot(HINT * math.sqrt(variance), _WALK_LIMIT * walk_m)
@@ -80,7 +75,7 @@ class Drift(Struct):
             LONGEST_STEP_S < seen.seconds <= _LONGEST_GAP_S
             and seen.accuracy.quality is Quality.RTK_FIXED
         ):
-            self.noise += _fixes_variance(seen)
+            self.noise += seen.accuracy.step_variance(math.inf)
         elif not self.hint_m:
             self.clear()
 
